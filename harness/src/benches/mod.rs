@@ -23,8 +23,11 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// A simulated station, so that it runs as it is written.
+    /// A simulated station, so that it runs as it is written. A kit is the same whatever the kind.
     pub(crate) fn text(self, station: &str, profile: &Profile) -> String {
+        if let Some(kit) = dmdhil_twin::kit_example(profile) {
+            return simulated(kit, station);
+        }
         let full = dmdhil_twin::sim_fixture(profile);
         let (title, bridge) = match self {
             Self::Full => {
@@ -51,6 +54,16 @@ impl Kind {
         let template = if self == Self::Board { include_str!("board.yaml") } else { include_str!("bridge.yaml") };
         parts.iter().fold(template.to_owned(), |text, (place, part)| text.replace(place, part))
     }
+}
+
+/// A kit's example fixture, on the twin.
+fn simulated(example: &str, station: &str) -> String {
+    let line = |line: &str| match line.split_once(':') {
+        Some(("station", _)) => format!("station: {station}\n"),
+        Some(("hardware", _)) => "hardware: sim # `attached` is the real kit\n".to_owned(),
+        _ => format!("{line}\n"),
+    };
+    example.lines().map(line).collect()
 }
 
 const CAMERA: &str = "# The camera that looks at the array. Its source may also be a `folder` or a `program`.

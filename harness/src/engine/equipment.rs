@@ -18,7 +18,7 @@ pub(crate) fn load_fixture(name: &str, profile: &Profile) -> Result<Fixture> {
     if !full && !board {
         return Ok(Fixture::load(Path::new(name))?);
     }
-    profile.require(dmdhil_twin::NEEDS)?;
+    profile.require(dmdhil_twin::needs(profile))?;
     Ok(if full {
         dmdhil_twin::sim_fixture(profile)
     } else {
@@ -29,7 +29,7 @@ pub(crate) fn load_fixture(name: &str, profile: &Profile) -> Result<Fixture> {
 /// For a command that is no run, and so has no unit of its own to seed a twin with.
 pub(crate) fn hardware_of(fixture: &Fixture, profile: &Profile, inject: &[String]) -> Result<Arc<dyn Hardware>> {
     if fixture.hardware == HardwareKind::Sim {
-        profile.require(dmdhil_twin::NEEDS)?;
+        profile.require(dmdhil_twin::needs(profile))?;
         return Ok(Arc::new(Twin::new(profile, fixture, 0, inject, Speed::Max)?));
     }
     ensure!(inject.is_empty(), "--inject is for a simulated station, and this one is real");

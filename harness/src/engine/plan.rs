@@ -146,7 +146,7 @@ impl Planner<'_> {
     fn require_profile(&self, steps: &[Step]) -> Result<()> {
         let roles = Roles::of(self.fixture, self.profile);
         let mut needs: Vec<Section> = roles.needs().into();
-        needs.extend(dmdhil_twin::NEEDS.iter().filter(|_| self.fixture.hardware == HardwareKind::Sim));
+        needs.extend(dmdhil_twin::needs(self.profile).iter().filter(|_| self.fixture.hardware == HardwareKind::Sim));
         let (mut waiting, mut methods) = (Vec::from_iter(steps), BTreeSet::new());
         while let Some(step) = waiting.pop() {
             methods.insert(&step.method);

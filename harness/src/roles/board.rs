@@ -1,5 +1,5 @@
 //! A board that makes its own rails, on a bench with no bridge. A supply or the operator switches it, and a scope may
-//! watch it. Nothing here can act faster than the host does.
+//! watch it. A kit stays on, and counts as on from `power-up` to `power-down`. Nothing here can act faster than the host does.
 
 use std::{sync::Arc, time::Duration};
 
@@ -54,6 +54,9 @@ impl<'a> Board<'a> {
     }
 
     fn by_hand(&self, on: bool, attendant: &dyn Attendant) -> Result<Measurement> {
+        if self.fixture.board.stays_on {
+            return Ok(Measurement::logged("stays_on", Count(1.0)));
+        }
         let instruction = format!("Switch the board {}.", if on { "on" } else { "off" });
         if attendant.is_urgent() {
             attendant.tell(&instruction);
@@ -113,6 +116,9 @@ impl Power for Board<'_> {
     }
 
     fn prepare(&mut self, view: usize, attendant: &dyn Attendant) -> Result<Vec<Measurement>> {
+        if self.fixture.board.stays_on {
+            return Ok(Vec::new());
+        }
         if self.supply.is_none() && self.off_since.is_none() {
             // An earlier run may have died with it on.
             attendant.tell("The board must be off now.");

@@ -19,6 +19,7 @@ pub(crate) mod guard;
 mod power;
 mod probes;
 mod rail_scope;
+mod standby;
 mod view;
 
 use anyhow::{Context, Result, bail};
@@ -121,6 +122,9 @@ impl<'a> Roles<'a> {
         }
         if let Some(light::Settings::Controller { on, off }) = &self.fixture.light {
             controller::require(self.fixture, &[on, off])?;
+        }
+        if self.fixture.board.stays_on && self.sees_rails() {
+            bail!("the scope on the rails needs a board that is switched, and this one `stays_on`");
         }
         self.views().map(drop)
     }

@@ -7,6 +7,7 @@ mod controller;
 mod engine;
 mod files;
 mod interruptions;
+mod kits;
 mod limits;
 mod manual;
 mod partial;

@@ -179,7 +179,12 @@ impl Findings {
             self.skip("wiring", "give --device to check it");
         }
         if let Some(settings) = &setup.fixture.controller {
-            self.check("controller", || Ok(describe(&Controller::open_on(settings, setup, None)?)));
+            self.check("controller", || {
+                let controller = Controller::open_on(settings, setup, None)?;
+                // Any other board is off now, and so is its USB port.
+                setup.fixture.board.stays_on.then(|| controller.connect()).transpose()?;
+                Ok(describe(&controller))
+            });
         }
         true
     }

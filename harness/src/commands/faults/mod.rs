@@ -46,7 +46,7 @@ pub(super) struct Campaign {
     /// A fixture file with `hardware: sim`, or `sim-board` for the built-in bench with no bridge
     #[arg(long, default_value = FULL_BENCH)]
     fixture: String,
-    /// How many healthy units must pass the suite, or `production`
+    /// How many healthy units must pass the suite, or else `production`, which on a kit is `bist`
     #[arg(long, value_name = "N", default_value_t = 20)]
     healthy: u32,
     /// Inject only the faults with this in their names
@@ -61,7 +61,9 @@ impl Command {
     pub(super) fn run(self, invocation: &Invocation) -> Result<Exit> {
         match self {
             Self::Faults { device } => {
-                list(invocation, &dmdhil_twin::faults(&Profile::load_for(&device, dmdhil_twin::NEEDS)?))
+                let profile = Profile::load(&device)?;
+                profile.require(dmdhil_twin::needs(&profile))?;
+                list(invocation, &dmdhil_twin::faults(&profile))
             }
             Self::Campaign(campaign) => campaign.run(invocation),
         }
@@ -128,7 +130,9 @@ impl Campaign {
     }
 
     fn recipe(&self, fault: Option<&Fault>, seed: u64) -> Recipe {
-        let suite = self.suite.as_deref().or(fault.map(|fault| fault.suite)).unwrap_or("production");
+        let is_kit = || Profile::load(&self.device).is_ok_and(|profile| dmdhil_twin::is_kit(&profile));
+        let usual = || if is_kit() { "bist" } else { "production" };
+        let suite = self.suite.as_deref().or(fault.map(|fault| fault.suite)).unwrap_or_else(usual);
         let inject = fault.iter().map(|fault| fault.name.clone()).collect();
         Recipe { seed: Some(seed), inject, ..Recipe::new(suite, &self.device, &self.fixture) }
     }

@@ -155,7 +155,9 @@ fn check_suite(
         Ok(job) => format!("{} steps for {device}", job.length()),
         Err(error) => format!("not for {device}: {error:#}"),
     };
-    Ok(devices.iter().zip(jobs).map(describe).collect())
+    // Most suites need more than a kit's profile has, which is no news.
+    let is_kit = |device: &str| Profile::load(device).is_ok_and(|profile| dmdhil_twin::is_kit(&profile));
+    Ok(devices.iter().zip(jobs).filter(|(device, job)| job.is_ok() || !is_kit(device)).map(describe).collect())
 }
 
 fn suites(invocation: &Invocation) -> Result<()> {

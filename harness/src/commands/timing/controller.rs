@@ -1,10 +1,11 @@
 //! `controller`: for trying out a command map.
 
 use anyhow::{Context, Result, anyhow, ensure};
-use dmdhil_analysis::power::Event;
-use dmdhil_bench::controller::{self, Arguments, CommandMap, Culprit, Reading, Reply};
+use dmdhil_analysis::{mirrors::Set, power::Event};
+use dmdhil_bench::controller::{self, Arguments, CommandMap, Controller, Culprit, Reading, Reply};
 use dmdhil_bench::{Fixture, HardwareKind};
-use dmdhil_dmd::{Measurement, Profile, unknown};
+use dmdhil_dmd::{Measurement, Profile, pattern::Pattern, profile::Section, unknown};
+use indexmap::IndexSet;
 use serde_json::{Map, json};
 
 use crate::commands::table::table;
@@ -34,6 +35,9 @@ pub(in crate::commands) struct Send {
     /// Leave the DMD off, instead of powering it up before the entry and down after it
     #[arg(long, requires = "entry")]
     no_power: bool,
+    /// Have the controller show a pattern of the screening, such as `white` or `marks`. A kit keeps it up
+    #[arg(long, value_name = "PATTERN", conflicts_with_all = ["entry", "print_map"])]
+    show: Option<String>,
     /// Print a shipped map or template, to start your own from
     #[arg(long, value_name = "NAME", conflicts_with_all = ["entry", "device", "fixture"])]
     print_map: Option<String>,
@@ -52,6 +56,16 @@ impl Send {
         let fixture = load_fixture(fixture, &profile)?;
         let (map, simulated) = (controller::map_of(&fixture)?, fixture.hardware == HardwareKind::Sim);
         let banner = if simulated { "SIMULATED\n" } else { "" };
+        if let Some(name) = &self.show {
+            let pattern = pattern_named(name, &profile)?;
+            controller::can_show(&fixture, &profile, &[pattern])?;
+            let show = |controller: &Controller| controller.unpark().and_then(|()| controller.show(pattern));
+            send(&profile, fixture, true, |controller| show(controller).map(|()| Reply::default()))
+                .context(StationFault("the controller did not show the pattern"))?;
+            invocation
+                .print(&json!({ "simulated": simulated, "shown": name }), || format!("{banner}Sent {pattern}"))?;
+            return Ok(Exit::Pass);
+        }
         let Some(entry) = &self.entry else {
             let (entries, text) = list(&map);
             invocation.print(&json!({ "simulated": simulated, "entries": entries }), || format!("{banner}{text}"))?;
@@ -60,11 +74,11 @@ impl Send {
 
         let arguments: Vec<_> = self.arguments.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
         check(&profile, &map, entry, &arguments)?;
-        let settings = fixture.controller.clone().ok_or(controller::Error::NotFitted)?;
-        let frames = map.frames(settings.framing_with(&map)?, entry, &arguments)?;
+        let frames =
+            fixture.controller.as_ref().ok_or(controller::Error::NotFitted)?.frames(&map, entry, &arguments)?;
         let reply = match self.dry_run {
             true => Reply::default(),
-            false => (send(&profile, fixture, &settings, entry, &arguments, !self.no_power))
+            false => (send(&profile, fixture, !self.no_power, |controller| controller.send(entry, &arguments)))
                 .context(StationFault("the controller did not carry the entry out"))?,
         };
 
@@ -79,6 +93,16 @@ impl Send {
         invocation.print(&document, || format!("{banner}{}", describe(&frames, &reply, self.dry_run)))?;
         Ok(Exit::Pass)
     }
+}
+
+fn pattern_named(name: &str, profile: &Profile) -> Result<Pattern> {
+    profile.require(&[Section::Array])?;
+    let exposures = Set::Full.exposures(&profile.array);
+    let named = || {
+        exposures.iter().filter(|it| it.illumination).filter_map(|it| Some((it.stem.split_once('-')?.1, it.pattern)))
+    };
+    let found = named().find(|(known, _)| *known == name).map(|(_, pattern)| pattern);
+    found.with_context(|| unknown("pattern", name, named().map(|(known, _)| known).collect::<IndexSet<_>>()))
 }
 
 fn list(map: &CommandMap) -> (Vec<serde_json::Value>, String) {
@@ -99,7 +123,7 @@ fn check(profile: &Profile, map: &CommandMap, entry: &str, arguments: &Arguments
         ensure!(map.takes(entry).any(|taken| taken == *name), unknown("argument", name, map.takes(entry)));
         ensure!(arguments[..place].iter().all(|earlier| earlier.0 != *name), "the argument `{name}` is given twice");
         if entry == "set-clock" {
-            profile.require(&[dmdhil_dmd::profile::Section::Ports])?;
+            profile.require(&[Section::Ports])?;
             check_clock(profile.bus(), value.parse()?)?;
         }
     }
@@ -109,10 +133,8 @@ fn check(profile: &Profile, map: &CommandMap, entry: &str, arguments: &Arguments
 fn send(
     profile: &Profile,
     mut fixture: Fixture,
-    settings: &controller::Settings,
-    entry: &str,
-    arguments: &Arguments,
     with_power: bool,
+    work: impl Fn(&Controller) -> Result<Reply, controller::Error>,
 ) -> Result<Reply> {
     let _alone = fixture.path().map(Lock::on_fixture).transpose()?;
     // With no probe, a simulated bridge starts out flashed. The rest has no part in this, and need not be there.
@@ -124,24 +146,25 @@ fn send(
     let opened = Bench::open(roles, &hardware, None, &mut guard);
     guard.iter_mut().for_each(Guard::dismiss);
     let mut bench = opened?;
-    let send = |bench: &Bench| Ok(bench.controller()?.send(entry, arguments)?);
+    let send = |bench: &Bench| Ok(work(bench.controller()?)?);
+    let (timeout, stays_on) = (fixture.controller.as_ref().map(|it| it.timeout), fixture.board.stays_on);
     let start_and_send = |bench: &Bench| {
         // A map that is being tried out may have no `status` yet, or a wrong one.
         let controller = bench.controller()?;
         match controller.map().has("status").then(|| controller.start()) {
             Some(Ok(_)) => {}
             Some(Err(error)) => eprintln!("warning: {}", printable(&format!("{:#}", anyhow!(error)))),
-            None => bench.clock.sleep(settings.timeout.into()),
+            None => bench.clock.sleep(timeout.unwrap_or_default().into()),
         }
         send(bench)
     };
-    let reply = if with_power { powered(&mut bench, start_and_send) } else { send(&bench) };
+    let reply = if with_power { powered(&mut bench, stays_on, start_and_send) } else { send(&bench) };
     bench.close(true);
     reply
 }
 
-/// A bridge or the board itself keeps the order of the rails, and parks before they go down.
-fn powered(bench: &mut Bench, work: impl FnOnce(&Bench) -> Result<Reply>) -> Result<Reply> {
+/// A bridge or the board itself keeps the order of the rails, and parks before they go down. A kit is left as it is.
+fn powered(bench: &mut Bench, stays_on: bool, work: impl FnOnce(&Bench) -> Result<Reply>) -> Result<Reply> {
     let operator = Terminal::new();
     let sound = |found: Vec<Measurement>| {
         found.iter().find(|it| it.verdict.blocks()).map_or(Ok(()), |it| Err(anyhow!("the power was cut: {it}")))
@@ -152,8 +175,9 @@ fn powered(bench: &mut Bench, work: impl FnOnce(&Bench) -> Result<Reply>) -> Res
         bench.power.unpark(&operator)
     };
     let reply = up(bench).and_then(|()| work(bench));
+    let stood_by = if stays_on { Ok(None) } else { bench.stand_by(stays_on, &operator) };
     let down = bench.power.switch_off(Event::PowerDown, &operator).context("the DMD may still be powered")?;
-    reply.and_then(|reply| sound(down.findings).map(|()| reply))
+    reply.and_then(|reply| sound(down.findings).and(stood_by).map(|_| reply))
 }
 
 fn hex(bytes: &[u8]) -> String {

@@ -2,6 +2,7 @@
 
 mod diode;
 mod jtag;
+mod training;
 
 use anyhow::{Context as _, Result};
 use dmdhil_bench::controller;
@@ -33,6 +34,8 @@ struct Bist {
 #[serde(rename_all = "lowercase")]
 enum Part {
     Identity,
+    /// The controller's last link training, where its command map gives that in taps.
+    Training,
     Currents,
     Diode,
     Memory,
@@ -44,22 +47,23 @@ enum Part {
 
 impl Bist {
     /// What the device offers and the step does not skip, in order.
-    fn wanted(&self, profile: &Profile) -> Vec<Part> {
+    fn wanted(&self, at: &Situation) -> Vec<Part> {
+        use Part::*;
+        let profile = at.profile;
         let offered = |part: &Part| match part {
-            Part::Memory => profile.self_test.memory_cells,
-            Part::Jtag | Part::Pins => {
-                profile.self_test.jtag_reset_clocks.is_some() && !self.skip.contains(&Part::Jtag)
-            }
+            Training => training::is_offered(at.fixture),
+            Memory => profile.self_test.memory_cells,
+            Jtag | Pins => profile.self_test.jtag_reset_clocks.is_some() && !self.skip.contains(&Jtag),
             _ => true,
         };
         // Currents and the diode come before the tests that load the supplies and turn the light on.
-        let all = [Part::Identity, Part::Currents, Part::Diode, Part::Memory, Part::Jtag, Part::Pins, Part::March];
+        let all = [Identity, Training, Part::Currents, Diode, Memory, Jtag, Pins, March];
         all.into_iter().filter(offered).filter(|part| !self.skip.contains(part)).collect()
     }
 
     /// Those of them that the bench can do.
     fn parts(&self, at: &Situation) -> Vec<Part> {
-        self.wanted(at.profile).into_iter().filter(|part| part.lack(at).is_none()).collect()
+        self.wanted(at).into_iter().filter(|part| part.lack(at).is_none()).collect()
     }
 }
 
@@ -103,7 +107,7 @@ impl Part {
                 map.require(&["status", "identify"])?;
                 map.dmd_id(&at.profile.name)?;
             }
-            Self::Currents => {}
+            Self::Training | Self::Currents => {}
             Self::Diode => at.profile.require(&[Section::AbsoluteTemperature, Section::Heating])?,
             Self::Memory => controller::require(at.fixture, &["memory-test", "memory-result"])?,
             Self::Jtag => drop(dmdhil_bench::jtag::bsdl_of(at.fixture)?),
@@ -120,7 +124,7 @@ impl Method for Bist {
     }
 
     fn check(&self, at: &Situation) -> Result<()> {
-        let (wanted, parts) = (self.wanted(at.profile), self.parts(at));
+        let (wanted, parts) = (self.wanted(at), self.parts(at));
         anyhow::ensure!(!wanted.is_empty(), "`skip` leaves nothing to test");
         let lacks: Vec<_> =
             wanted.iter().filter_map(|part| Some(format!("`{}`: {}", part.name(), part.lack(at)?))).collect();
@@ -133,12 +137,13 @@ impl Method for Bist {
     fn limits(&self, at: &Situation) -> Vec<Measurement> {
         let limits = |part| match part {
             Part::Currents => power::current_limits(at).collect(),
+            Part::Training => training::limits(),
             Part::Diode => diode::limits(at.profile),
             Part::Memory => vec![memory_limit(at.profile).unjudged(BAD_CELLS)],
             Part::March => vec![march_limit().unjudged(MISSES)],
             Part::Identity | Part::Jtag | Part::Pins => Vec::new(),
         };
-        self.wanted(at.profile).into_iter().flat_map(limits).collect()
+        self.wanted(at).into_iter().flat_map(limits).collect()
     }
 
     fn promises(&self, at: &Situation) -> Vec<String> {
@@ -157,7 +162,7 @@ impl Method for Bist {
             (None, Part::March) => Vec::from_iter(screen::fine_patterns_gap(at)),
             (None, _) => Vec::new(),
         };
-        self.wanted(at.profile).into_iter().flat_map(of_part).collect()
+        self.wanted(at).into_iter().flat_map(of_part).collect()
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {
@@ -172,6 +177,7 @@ impl Method for Bist {
                     started = !found[..2].iter().any(|status| status.verdict.blocks());
                     found
                 }
+                Part::Training => training::measure(cx)?,
                 Part::Currents => power::currents(cx)?,
                 Part::Diode => diode::measure(cx)?,
                 Part::Jtag => jtag::port(cx)?,
@@ -193,9 +199,10 @@ const MISSES: &str = "march.misses";
 fn identity(cx: &Context) -> Result<Vec<Measurement>> {
     let (controller, mut found) = (cx.bench.controller()?, Vec::from(flags::read(cx)?));
     if !found.iter().any(|errors| errors.verdict.blocks()) {
-        let (id, wanted) = (controller.dmd_id()?, controller.map().dmd_id(&cx.profile.name)?);
-        let note = if id == wanted { format!("{id:#010X}") } else { format!("{id:#010X}, not {wanted:#010X}") };
-        found.push(Measurement::required("dmd.id", id == wanted, MAP).with_note(note));
+        let (id, wanted) = (controller.dmd_id()?, controller.map().dmd_ids(&cx.profile.name)?);
+        let (is_right, wanted) = (wanted.contains(&id), Vec::from_iter(wanted.iter().map(|id| format!("{id:#010X}"))));
+        let note = if is_right { format!("{id:#010X}") } else { format!("{id:#010X}, not {}", wanted.join(" or ")) };
+        found.push(Measurement::required("dmd.id", is_right, MAP).with_note(note));
     }
     Ok(found)
 }

@@ -64,12 +64,14 @@ pub(super) fn park(cx: &mut Context) -> Result<()> {
     cx.bench.power.park()
 }
 
-/// Switches the light off, takes the rails down, judges that as `event`, and measures what is left.
+/// Switches the light off, has a controller stand by, takes the rails down, judges that as `event`, and measures what is left.
 pub(super) fn off(cx: &mut Context, findings: &mut Findings, event: Event) -> Result<()> {
     let (darkened, attendant) = (cx.bench.darken(), cx.attendant());
+    let stays_on = cx.fixture.board.stays_on;
+    let stood_by = if event == Event::PowerLoss { Ok(None) } else { cx.bench.stand_by(stays_on, &attendant) };
     let judged = findings.judge(&cx.bench.power.switch_off(event, &attendant)?, event);
     findings.add(cx.bench.power.residuals(&attendant)?);
-    judged.and(darkened)
+    judged.and(darkened).and(stood_by.map(|waited| findings.add(waited)))
 }
 
 /// Up, `while_running`, and down as `ending`. Whatever goes wrong, the unit is off afterwards if that can be done.

@@ -85,7 +85,7 @@ pub(super) fn check_fixture(at: &Situation) -> Result<()> {
         light::check(at)?;
     }
     if at.fixture.controller.is_some() {
-        controller::require(at.fixture, &["status", "park", "unpark"])?;
+        controller::map_of(at.fixture)?.require_switching()?;
     }
     Ok(())
 }
