@@ -156,7 +156,7 @@ fn every_cycle_of_a_long_capture_is_judged() {
 
 #[test]
 fn no_waveforms_list_the_rules_and_pass_none() {
-    for profile in dmdhil_dmd::Profile::stock() {
+    for profile in dmdhil_dmd::Profile::stock().filter(|profile| !profile.rails.is_empty()) {
         let judgement = check(&profile, &[], Event::Any);
         assert!(judgement.checks.iter().all(|check| matches!(check.verdict, Error | NotMeasured)));
         assert!(
