@@ -32,6 +32,7 @@ def circuit() -> Circuit:
         rails.add(bridge, number, switches)
     switches.put(controls, (92, 60), "GND", "GND", "GND")
     connectors(bridge.sheet("connectors", "Level shifters, and the connectors to the DMD and its controller"))
+    controller_supply(bridge.sheet("controller", "The supply of the controller's board"))
     return bridge
 
 
@@ -56,7 +57,7 @@ def power(sheet: Sheet) -> None:
     for index in range(4):
         sheet.two(RESERVOIR, (46 + 12 * index, 14), "v", "~HOLD", "GND")
 
-    sheet.note((2, 24), "The input switch feeds the controller's board, and the converter watches it")
+    sheet.note((2, 24), "The converter watches the supply ahead of all stored energy. Opening the switch fakes its loss.")
     sheet.put("nmos", parts.N_FET, (8, 43), {"G": "INPUT", "D": ".pull", "S": "GND"})
     sheet.two(resistor(47e3), (11, 29), "v", "FUSED", ".gate")
     sheet.two(resistor(22e3), (11, 36), "v", ".gate", ".pull")
@@ -66,7 +67,6 @@ def power(sheet: Sheet) -> None:
     sheet.two(precise(20e3), (50, 40), ">", "~SWITCHED", "~VOLTS6")
     sheet.two(precise(10e3), (58, 42), "v", "~VOLTS6", "GND")
     sheet.port("VOLTS6", (62, 40), ">")
-    sheet.box(parts.TERMINAL, (80, 33), {"+": "~SWITCHED", "-": "GND"}, {}, 8)
 
     def regulator(kind: Kind, at: tuple[int, int], source: str, output: str, smoothing: Kind) -> None:
         sheet.box(kind, at, {"IN": source, "GND": "GND"}, {"OUT": output})
@@ -84,6 +84,26 @@ def power(sheet: Sheet) -> None:
     regulator(parts.MINUS_18V, (68, 78), "-24V", "-18V", capacitor(10e-6))
     regulator(parts.MINUS_5V, (96, 78), "-18V", "-5V", capacitor(10e-6))
     sheet.two(parts.RECTIFIER, (98, 59), ">", "+5V", "VSYS")
+
+
+def controller_supply(sheet: Sheet) -> None:
+    """Only the controller can park the mirrors, so it must outlast the supply too. Its store is its own, so that a
+    board which is shorted or draws too much cannot take what the rails need to fall in order."""
+    sheet.note((2, 4), "It outlasts the supply, so that the controller can park the mirrors")
+    sheet.two(parts.RECTIFIER, (10, 11), ">", "FUSED", "~STORED")
+    for index in range(4):
+        sheet.two(RESERVOIR, (22 + 12 * index, 14), "v", "~STORED", "GND")
+    sheet.port("STORED", (70, 11), ">")
+
+    sheet.note((2, 24), "On with the input, and until the mirror rails are down")
+    sheet.put("nmos", parts.N_FET, (10, 45), {"G": "INPUT", "D": ".pull", "S": "GND"})
+    sheet.put("nmos", parts.N_FET, (26, 45), {"G": "SIGNALS", "D": ".pull", "S": "GND"})
+    sheet.two(resistor(47e3), (29, 29), "v", "STORED", ".gate")
+    sheet.two(resistor(22e3), (29, 36), "v", ".gate", ".pull")
+    sheet.put("pmos", parts.P_FET, (46, 34), {"G": ".gate", "S": "STORED", "D": "~BOARD"})
+    sheet.two(capacitor(47e-9), (40, 40), ">", ".gate", "~BOARD")
+    sheet.two(resistor(1e3, size="2512"), (58, 42), "v", "~BOARD", "GND")
+    sheet.box(parts.TERMINAL, (70, 39), {"+": "~BOARD", "-": "GND"}, {}, 8)
 
 
 def microcontroller(sheet: Sheet) -> None:
@@ -189,10 +209,10 @@ def trims(sheet: Sheet) -> rails.SwitchBank:
 
 
 def connectors(sheet: Sheet) -> None:
-    sheet.note((2, 4), "A jumper picks the logic rail that the DMD's inputs follow")
-    jumper = parts.header("ONE", "COMMON", "TWO", rows=1)
-    sheet.box(jumper, (9, 10), {"ONE": "BUFFER1", "TWO": "BUFFER2"}, {"COMMON": "~JUMPER"}, 14)
-    sheet.two(resistor(47), (28, 10), ">", "~JUMPER", "DMD_IO")
+    # The link is on the board that fits only that DMD, so that no jumper can be left wrong.
+    sheet.note((2, 4), "The DMD's board joins DMD_IO to the LEVEL that its inputs follow")
+    for number in (1, 2):
+        sheet.two(resistor(47), (14, 5 + 4 * number), ">", f"BUFFER{number}", f"LEVEL{number}")
 
     inputs = ["IDLE_HIGH", "TCK", "TMS", "TDI", "USER0", "USER1", "USER2", "USER3"]
     outputs = ["DMD_INPUT", "DMD_TCK", "DMD_TMS", "DMD_TDI", *(f"DMD_USER{bit}" for bit in range(4))]
@@ -220,7 +240,7 @@ def connectors(sheet: Sheet) -> None:
     sheet.note((70, 4), "To the DMD's board")
     supplies = [net for number in range(1, 6) for net in [f"RAIL{number}", "GND", f"SENSE{number}", "GND"]]
     signals = ["DMD_RESET", "GND", *outputs[1:], "DMD_TDO", "DIODE_PLUS", "DIODE_MINUS", "GND", "RAIL1", "GND"]
-    straight(sheet, (79, 9), [*supplies, *signals, "GND"])
+    straight(sheet, (79, 9), [*supplies, *signals, "GND", "LEVEL1", "LEVEL2", "DMD_IO", "GND"])
     sheet.note((98, 4), "To the controller's board")
     controls = ["CONTROLLER_IO", "GND", "PARKZ", "LIGHT_ENABLE", "BUS_ENABLE", "CONTROLLER_RESET", "SCK_OR_SDA", "GND"]
     straight(sheet, (110, 9), [*controls, "MOSI_OR_SCL", "GND", "MISO", "SELECT", "USER4", "USER5", "USER6", "GND"])

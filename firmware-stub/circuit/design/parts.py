@@ -176,7 +176,7 @@ def step_down(volts: float, least: float) -> Kind:
 ISOLATED_24V = Kind(
     "U", "TEC 2-1215WI", "Traco Power", "TEC 2-1215WI", "Converter_DCDC:Converter_DCDC_TRACO_TMR-xxxx_THT",
     "1:INN:P 2:INP:P 3:OFF:p 5,8:NC:n 6:OUTP:S 7:OUTN:p",
-    "X{ref} {INP} {INN} {OUTP} {OUTN} switcher volts=24 least=4.5 idle=3k",
+    "X{ref} {INP} {INN} {OUTP} {OUTN} switcher volts=24 least=4.5 idle=3k amps=0.083",
     "Converter_DCDC:TEC2-1215WI", (("INP", "INN", 4.5, 18),),
 )
 PLUS_12V = Kind(

@@ -67,7 +67,7 @@ def spice_lines(part: Part) -> str:
 def deck(circuit: Circuit, models: str) -> str:
     lines = [
         f"* {circuit.title}. {MADE}",
-        "* Add a supply on INLET, loads on RAILn and SENSEn, and the jumper. The sources VPICO, VEXPANDER and VTRIMS",
+        "* Add a supply on INLET, loads on RAILn and SENSEn, and DMD_IO's link. The sources VPICO, VEXPANDER and VTRIMS",
         "* stand for those chips' pins; a trim is a share of the reference. CONVERTER_Vn is what the converter sees.",
         "",
         models,

@@ -19,7 +19,9 @@ const SOURCES = [
   'VPLUGGED',
 ];
 const CONVERTER = upTo(8).map((input) => `CONVERTER_V${input + 1}`);
-const WATCHED = [...upTo(5).map((at) => `SENSE${at + 1}`), 'PARKZ', 'LIGHT_ENABLE', 'DMD_RESET', 'DMD_INPUT', 'HOLD'];
+const WATCHED = [...upTo(5).map((at) => `SENSE${at + 1}`), 'PARKZ', 'LIGHT_ENABLE', 'DMD_RESET', 'DMD_INPUT', 'HOLD', 'BOARD'];
+/** What the manual allows the controller's board: its most watts, and the least volts that it must run on. */
+const CONTROLLER = { watts: 12, volts: 9 };
 
 /** Which end of its tolerance each part is at. Parts are numbered by sheet, and each rail has a sheet. */
 const CORNERS = {
@@ -49,14 +51,15 @@ function surroundings(device, share) {
       `BDMD${channel} SENSE${channel} 0 I=${share * amps * Math.sign(nominal)}*${on}*(1+high(V(PARKZ)))/2`,
     ];
   });
+  const runs = `min(1, max(0, V(BOARD)-${CONTROLLER.volts - 1}))`;
   return [
     'VPLUGGED PLUGGED 0 DC 0',
     'BSUPPLY 0 INLET I=V(PLUGGED)*(12-V(INLET))/0.1',
-    'RCONTROLLER SWITCHED 0 24',
-    'CCONTROLLER SWITCHED 0 100u',
-    'VCONTROLLER CONTROLLER_IO 0 3.3',
+    `BCONTROLLER BOARD 0 I=${share ? CONTROLLER.watts : 1}*${runs}/max(${CONTROLLER.volts}, V(BOARD))`,
+    'CCONTROLLER BOARD 0 100u',
+    `BLOGIC CONTROLLER_IO 0 V=3.3*${runs}`,
     'RRESET CONTROLLER_RESET CONTROLLER_IO 100',
-    `RJUMPER JUMPER BUFFER${device.inputsFollow} 0.01`,
+    `RLINK DMD_IO LEVEL${device.inputsFollow} 0.01`,
     ...rails,
   ].join('\n');
 }
@@ -117,4 +120,4 @@ class Bench {
   }
 }
 
-module.exports = { Bench, CORNERS };
+module.exports = { Bench, CONTROLLER, CORNERS };

@@ -6,7 +6,7 @@ const fs = require('node:fs');
 const os = require('node:os');
 const { test } = require('node:test');
 
-const { Bench, CORNERS } = require('./bench');
+const { Bench, CONTROLLER, CORNERS } = require('./bench');
 const { DEVICES } = require('./devices');
 
 const LOADS = { lightest: 0, heaviest: 1 };
@@ -16,6 +16,7 @@ const PARK_SECONDS = 1e-3;
 const ENDINGS = {
   'power-down': { start: (bench) => bench.host.order('POW OFF'), cause: '0,NONE' },
   'loss of supply': { start: (bench) => (bench.plugged = false), cause: '0,SUPPLY' },
+  'test of a loss': { start: (bench) => bench.host.order('POW:LOSS'), cause: '0,SUPPLY' },
   'MCU reset': { start: (bench) => (bench.pico.halted = bench.inReset = true) },
   'debugger halt': { start: (bench) => (bench.pico.halted = true), then: (bench) => (bench.pico.halted = false) },
 };
@@ -90,6 +91,12 @@ function simulate(name, options) {
   }
 }
 
+/** Its logic would take DMD_RESET down with it, so the sample after the last high one counts too. */
+function controllerLasts(way) {
+  const reset = way.findLastIndex((it) => it.DMD_RESET > 1) + 1;
+  return way.slice(0, reset + 1).every((it) => it.BOARD >= CONTROLLER.volts);
+}
+
 function holds(name, load, corner, what, ending = ENDINGS[what]) {
   test(`${name}, ${load} load, parts ${corner}: ${what}`, (t) => {
     const options = { share: LOADS[load], corner, ending, reads: what === 'power-down' };
@@ -100,7 +107,8 @@ function holds(name, load, corner, what, ending = ENDINGS[what]) {
     // A capture does not tell `check-power` how long parking takes.
     const [parked, dark, reset] = ['PARKZ', 'LIGHT_ENABLE', 'DMD_RESET'].map((pin) => way.findLast((it) => it[pin] > 1));
     assert(dark.time <= parked.time && reset.time - parked.time >= PARK_SECONDS, 'light off, park, and then reset');
-    t.diagnostic(`HOLD ends at ${way.at(-1).HOLD.toFixed(1)} V`);
+    assert(controllerLasts(way), 'the controller must run until the DMD is reset');
+    t.diagnostic(`HOLD ends at ${way.at(-1).HOLD.toFixed(1)} V, and the controller had ${reset.BOARD.toFixed(1)} V`);
   });
 }
 
@@ -113,7 +121,7 @@ function fails(what, name, wrong, ending, rule) {
 }
 
 if (process.argv.includes('--all')) {
-  // Each device and load meets every ending twice, and every corner twice.
+  // Each device and load meets every ending at two corners.
   const corners = Object.keys(CORNERS);
   Object.keys(DEVICES).forEach((name, turn) => {
     for (const load in LOADS) {
@@ -132,7 +140,13 @@ if (process.argv.includes('--all')) {
   holds('DLP3944-Q1', 'lightest', 'high', 'MCU reset');
   holds('DLP3020-Q1', 'lightest', 'scattered', 'loss of supply');
   holds('DLP470NE', 'heaviest', 'low', 'debugger halt');
+  holds('DLP470NE', 'heaviest', 'low', 'test of a loss');
   holds('DLP781NE', 'heaviest', 'apart', 'power-down');
 }
 holds('DLP781NE', 'heaviest', 'low', 'loss of supply, with the park frame unanswered', UNANSWERED);
 fails("a twentieth of the guard's capacitor", 'DLP3944-Q1', { C302: 4.7e-9 }, 'MCU reset', 'logic_last');
+test("without its own capacitors the controller does not outlast the supply", () => {
+  const wrong = Object.fromEntries([1, 2, 3, 4].map((number) => [`C120${number}`, 1e-6]));
+  const { wasOn, way } = simulate('DLP781NE', { share: 1, corner: 'low', ending: ENDINGS['loss of supply'], wrong });
+  assert(wasOn && !controllerLasts(way));
+});
