@@ -105,7 +105,7 @@ pub(super) struct Heading {
 
 impl Heading {
     pub(super) fn parse(cell: &str) -> Self {
-        let (name, scale) = match worded_unit(cell).or_else(|| glued_unit(cell)) {
+        let (name, scale) = match worded_unit(cell).or_else(|| glued_unit(cell)).or_else(|| time_unit(cell)) {
             Some((name, scale)) => (name, Some(scale)),
             None => {
                 let of_probe = || unit::of_probe(cell).map(|(unit, _)| Scale::base(unit));
@@ -190,6 +190,16 @@ fn glued_unit(cell: &str) -> Option<(&str, Scale)> {
     let family = name.trim_end_matches(|c: char| c.is_ascii_digit()).to_lowercase();
     let plain = unit.chars().all(char::is_alphabetic);
     (plain && matches!(family.as_str(), "ch" | "math" | "ref")).then_some((name, Scale::parse(unit)?))
+}
+
+/// `TimeMs`, `Time (ms since start)`.
+fn time_unit(cell: &str) -> Option<(&str, Scale)> {
+    let names = ["timestamp", "elapsedtime", "elapsed", "time", "zeit"];
+    let name = names.iter().find_map(|name| cell.get(..name.len()).filter(|start| start.eq_ignore_ascii_case(name)))?;
+    let word = cell[name.len()..].split(|letter: char| !letter.is_alphabetic()).find(|word| !word.is_empty())?;
+    let is_unit = |scale: &Scale| scale.quantity == Quantity::Time && marked_unit(cell).is_none();
+    // `Times` is a name.
+    Some((name, Scale::parse(word).filter(|_| cell.len() > name.len() + 1).filter(is_unit)?))
 }
 
 /// `Time (s)`, `VDD [mV]`, `t/ms`, `vbias_v`: the name without its unit, and the unit.

@@ -26,6 +26,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod times;
 mod unit;
 
 use std::{
@@ -41,6 +42,7 @@ pub use error::{CaptureError, Problem};
 pub use heading::TimeUnit;
 use source::Source;
 use timeline::Timeline;
+pub use times::Times;
 
 /// Channels that were sampled at the same instants.
 #[derive(Debug, Clone)]
@@ -116,6 +118,14 @@ impl Capture {
     /// The time of each sample in seconds. There is at least one, and they never go back.
     pub fn time(&self) -> &[f64] {
         self.time.list()
+    }
+
+    /// The same times, with no list made of even steps.
+    pub(crate) fn times(&self) -> Times<'_> {
+        match &self.time {
+            Timeline::Listed(list) => Times::listed(list),
+            Timeline::Even { start, interval, count, .. } => Times::even(*start, *interval, *count),
+        }
     }
 
     /// How many samples each channel has.

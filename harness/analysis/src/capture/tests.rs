@@ -232,6 +232,22 @@ fn a_meters_unit_keeps_its_prefix(
     assert_eq!(capture.channels()[0].samples(), [0.5, 1.75]);
 }
 
+#[rstest]
+#[case("TimeMs", 5e-4)]
+#[case("timestamp_us", 5e-7)]
+#[case("Time (ms since start)", 5e-4)]
+#[case("ElapsedSeconds", 0.5)]
+#[case("Times", 0.5)]
+fn a_unit_in_the_name_of_the_time_counts(#[case] heading: &str, #[case] end: f64) {
+    let capture = read(&format!("{heading},IVDD,IVBIAS2,IVY\n0,0.1,0.1,0.1\n0.5,0.2,0.2,0.2\n"));
+    assert_eq!(capture.end().0, end);
+    assert!(capture.channels().iter().map(Channel::unit).eq(&[
+        ChannelUnit::Amps,
+        ChannelUnit::Amps,
+        ChannelUnit::Volts
+    ]));
+}
+
 #[test]
 fn a_scopes_digital_inputs_are_logic() {
     let capture = read("Vertical Units,V,,Vertical Units,V\nTIME,CH1,,TIME,D0\n0,0,,0,0\n1e-3,1,,1e-3,1\n");

@@ -27,6 +27,7 @@ pub(super) fn of_probe(name: &str) -> Option<(ChannelUnit, &str)> {
 pub(super) fn by_name(name: &str) -> Option<ChannelUnit> {
     const CURRENTS: [&str; 12] =
         ["current", "branch", "strom", "idd", "iddi", "icc", "iin", "iout", "iload", "ibias", "ioffset", "ireset"];
+    const RAILS: [&str; 7] = ["vdd", "vcc", "vref", "voffset", "vbias", "vreset", "vin"];
     const OTHERS: [(&str, &str); 6] = [
         ("accel", "acceleration"),
         ("acceleration", "acceleration"),
@@ -43,7 +44,8 @@ pub(super) fn by_name(name: &str) -> Option<ChannelUnit> {
         _ => {}
     }
     let words: Vec<_> = name.split(|letter: char| !letter.is_alphabetic()).collect();
-    if words.iter().any(|word| CURRENTS.contains(word)) || name.starts_with("i_") {
+    let of_rail = |word: &str| word.strip_prefix('i').is_some_and(|rail| RAILS.iter().any(|it| rail.starts_with(it)));
+    if words.iter().any(|word| CURRENTS.contains(word) || of_rail(word)) || name.starts_with("i_") {
         return Some(ChannelUnit::Amps);
     }
     OTHERS.iter().find(|(word, _)| words.contains(word)).map(|(_, what)| ChannelUnit::Other((*what).to_owned()))

@@ -4,7 +4,7 @@ use std::{borrow::Cow, ptr};
 
 use dmdhil_dmd::{Profile, units::Volts, unknown};
 
-use super::{ANY_INPUT, Kind, PARK, Waveform};
+use super::{ANY_INPUT, Kind, PARK, Series, Waveform};
 use crate::capture::{Capture, Channel, ChannelUnit};
 
 /// The controllers' own park pin, which is low while the mirrors are parked.
@@ -40,6 +40,7 @@ pub enum AssignError {
 
 /// A channel, with the capture that gives its times.
 type Source<'a> = (&'a Capture, &'a Channel);
+type Found<'a> = (&'a Capture, Series<'a>);
 
 /// The waveforms of the device in these captures: those that the wiring maps, and those whose
 /// channels are named after a rail or pin.
@@ -51,6 +52,25 @@ pub fn assign<'a>(
     captures: &'a [Capture],
     wiring: &Wiring,
 ) -> Result<Vec<Vec<Waveform<'a>>>, AssignError> {
+    let listed = |(capture, Series { name, samples, kind, .. }): Found<'a>| Waveform {
+        name,
+        time: capture.time(),
+        samples,
+        kind,
+    };
+    Ok(sets(captures, find(profile, captures, wiring)?, listed))
+}
+
+/// As [`assign`].
+pub fn assign_series<'a>(
+    profile: &Profile,
+    captures: &'a [Capture],
+    wiring: &Wiring,
+) -> Result<Vec<Vec<Series<'a>>>, AssignError> {
+    Ok(sets(captures, find(profile, captures, wiring)?, |(_, series)| series))
+}
+
+fn find<'a>(profile: &Profile, captures: &'a [Capture], wiring: &Wiring) -> Result<Vec<Found<'a>>, AssignError> {
     let spellings = spellings(profile);
     // The pins of a group, such as RESET_ADDR(2), each keep their own name.
     let in_group = |typed: &str| {
@@ -96,29 +116,29 @@ pub fn assign<'a>(
         factors.extend(channels.into_iter().map(|channel| (channel, *factor)));
     }
 
-    let mut waveforms: Vec<Waveform> = Vec::new();
+    let mut waveforms: Vec<Found> = Vec::new();
     for (name, source) in assigned {
         let factor = factors.iter().rfind(|(channel, _)| ptr::eq(*channel, source.1)).map(|(_, factor)| *factor);
         let waveform = waveform(profile, &name, source, factor)?;
-        if waveforms.iter().any(|earlier| earlier.name == waveform.name && ptr::eq(earlier.time, waveform.time)) {
+        if waveforms.iter().any(|(capture, earlier)| earlier.name == waveform.name && ptr::eq(*capture, source.0)) {
             return Err(AssignError::Twice(waveform.name));
         }
-        waveforms.push(waveform);
+        waveforms.push((source.0, waveform));
     }
-    Ok(sets(captures, waveforms))
+    Ok(waveforms)
 }
 
-fn sets<'a>(captures: &'a [Capture], waveforms: Vec<Waveform<'a>>) -> Vec<Vec<Waveform<'a>>> {
-    let mut names: Vec<_> = waveforms.iter().map(|waveform| &waveform.name).collect();
+fn sets<'a, T>(captures: &'a [Capture], waveforms: Vec<Found<'a>>, finish: impl Fn(Found<'a>) -> T) -> Vec<Vec<T>> {
+    let mut names: Vec<_> = waveforms.iter().map(|(_, waveform)| &waveform.name).collect();
     names.sort();
     names.dedup();
     if names.len() == waveforms.len() {
-        return vec![waveforms];
+        return vec![waveforms.into_iter().map(finish).collect()];
     }
     let set = |capture: &Capture| {
         let copy = |name: &&String| {
-            let copies = waveforms.iter().filter(|waveform| waveform.name == **name);
-            copies.min_by_key(|waveform| !ptr::eq(waveform.time, capture.time())).cloned()
+            let copies = waveforms.iter().filter(|(_, waveform)| waveform.name == **name);
+            copies.min_by_key(|(own, _)| !ptr::eq(*own, capture)).cloned().map(&finish)
         };
         names.iter().filter_map(copy).collect()
     };
@@ -163,7 +183,7 @@ fn waveform<'a>(
     name: &str,
     (capture, channel): Source<'a>,
     factor: Option<f64>,
-) -> Result<Waveform<'a>, AssignError> {
+) -> Result<Series<'a>, AssignError> {
     let analog = profile.rail(name).is_some() || profile.signals.iter().any(|signal| signal.name == name);
     let kind = match channel.unit() {
         ChannelUnit::Logic if !analog => Kind::Logic,
@@ -183,10 +203,10 @@ fn waveform<'a>(
         samples.to_mut().iter_mut().for_each(|sample| *sample *= factor as f32);
     }
     if name != PARKZ {
-        return Ok(Waveform { name: name.to_owned(), time: capture.time(), samples, kind });
+        return Ok(Series { name: name.to_owned(), time: capture.times(), samples, kind });
     }
     let high =
         profile.rail(&profile.inputs.supply).filter(|_| kind != Kind::Logic).map_or(1.0, |rail| rail.nominal.0 as f32);
     let samples = samples.iter().map(|sample| high - sample).collect();
-    Ok(Waveform { name: PARK.to_owned(), time: capture.time(), samples, kind })
+    Ok(Series { name: PARK.to_owned(), time: capture.times(), samples, kind })
 }

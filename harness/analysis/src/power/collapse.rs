@@ -6,6 +6,7 @@
 use std::{borrow::Cow, ops::Range};
 
 use super::{
+    Times,
     cycles::Scene,
     signal::Extreme,
     track::{BRIEF, Cycle, Track},
@@ -37,7 +38,7 @@ struct Descent<'a> {
     first: usize,
     length: usize,
     volts: Cow<'a, [f32]>,
-    time: &'a [f64],
+    time: Times<'a>,
     /// Each block's distance from ground.
     sizes: Vec<f64>,
     /// The least change between blocks that noise does not explain.
@@ -48,7 +49,7 @@ impl<'a> Descent<'a> {
     fn of(track: &'a Track, cycle: &Cycle) -> Option<Self> {
         let (signal, left) = (&track.signal, track.fell(cycle)?.at);
         let range = signal.between(left, track.discharged(cycle)?.at);
-        let (volts, time) = (signal.denoised(range.clone()), &signal.time[range.clone()]);
+        let (volts, time) = (signal.denoised(range.clone()), signal.time.part(range.clone()));
         let duration = Some(time.last()? - left).filter(|&duration| duration > BRIEF)?;
         let length = volts.len().div_ceil(((4.0 * duration / BRIEF) as usize).min(MOST_BLOCKS));
         let size = |block: &[f32]| f64::from(track.sign()) * signal.mean_level(block, range.start).volts;
@@ -58,7 +59,7 @@ impl<'a> Descent<'a> {
     }
 
     fn start(&self, block: usize) -> f64 {
-        self.time[block * self.length]
+        self.time.at(block * self.length)
     }
 
     fn level(&self, track: &Track, blocks: Range<usize>) -> Extreme {

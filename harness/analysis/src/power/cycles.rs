@@ -8,7 +8,7 @@ use dmdhil_dmd::{
 use rayon::prelude::*;
 
 use super::{
-    Waveform,
+    Series,
     offset::{Cause, Offset},
     signal::Signal,
     spans::{Moment, Span},
@@ -17,9 +17,12 @@ use super::{
 
 /// A channel may have this many times the noise of another on the same range (assumed).
 const NOISIER: f32 = 3.0;
+/// Work on a rail takes a copy of it, so those with more samples than this are taken one at a time.
+const LONG: usize = 1 << 25;
 
 pub(super) struct Scene<'a> {
     pub profile: &'a Profile,
+    pub rails_a_thread: usize,
     tracks: Vec<Track<'a>>,
     /// The waveforms that are not rails.
     others: Vec<Signal<'a>>,
@@ -27,13 +30,15 @@ pub(super) struct Scene<'a> {
 }
 
 impl<'a> Scene<'a> {
-    pub(super) fn new(profile: &'a Profile, waveforms: &'a [Waveform], corrected: Cause) -> Self {
+    pub(super) fn new(profile: &'a Profile, waveforms: &'a [Series], corrected: Cause) -> Self {
+        let is_long = waveforms.iter().any(|wave| wave.samples.len() > LONG);
+        let rails_a_thread = if is_long { profile.rails.len() } else { 1 };
         let (rails, others): (Vec<_>, Vec<_>) = waveforms.iter().partition(|wave| profile.rail(&wave.name).is_some());
         let track =
-            |wave: &'a Waveform| Some(Track::new(profile, profile.rail(&wave.name)?, Signal::new(wave)?, corrected));
-        let tracks = rails.into_par_iter().with_max_len(1).filter_map(track).collect();
+            |wave: &'a Series| Some(Track::new(profile, profile.rail(&wave.name)?, Signal::new(wave)?, corrected));
+        let tracks = rails.into_par_iter().with_min_len(rails_a_thread).with_max_len(1).filter_map(track).collect();
         let others = others.into_par_iter().filter_map(Signal::new).collect();
-        let mut scene = Self { profile, tracks, others, cycles: Vec::new() };
+        let mut scene = Self { profile, rails_a_thread, tracks, others, cycles: Vec::new() };
         scene.cycles = scene.find_cycles();
         scene.doubt_noise();
         scene

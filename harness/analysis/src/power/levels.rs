@@ -16,7 +16,8 @@ use super::{
 
 pub(super) fn judge(scene: &Scene) -> Vec<Level> {
     let profile = scene.profile;
-    let rails = profile.rails.par_iter().with_max_len(1).flat_map_iter(|rail| rail_levels(scene, rail));
+    let rails = profile.rails.par_iter().with_min_len(scene.rails_a_thread).with_max_len(1);
+    let rails = rails.flat_map_iter(|rail| rail_levels(scene, rail));
     let mut levels: Vec<_> = rails.collect();
     // One at a time, since each takes as much memory as two channels.
     levels.extend(profile.differences.iter().map(|limits| difference(scene, limits)));

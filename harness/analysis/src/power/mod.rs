@@ -29,13 +29,15 @@ mod track;
 
 use std::borrow::Cow;
 
-pub use assign::{AssignError, Wiring, assign};
+pub use assign::{AssignError, Wiring, assign, assign_series};
 use cycles::Scene;
 use dmdhil_dmd::{
     Measurement, Profile, Verdict,
     units::{Count, Quantity, Volts},
 };
 use offset::Cause;
+
+use crate::capture::Times;
 
 /// The name for a waveform that is high while the mirrors are parked.
 pub const PARK: &str = "PARK";
@@ -51,6 +53,22 @@ pub struct Waveform<'a> {
     pub time: &'a [f64],
     pub samples: Cow<'a, [f32]>,
     pub kind: Kind,
+}
+
+/// A [`Waveform`] whose times need not be listed, which saves two thirds of the memory of a long one.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Series<'a> {
+    pub name: String,
+    pub time: Times<'a>,
+    pub samples: Cow<'a, [f32]>,
+    pub kind: Kind,
+}
+
+impl<'a> From<&'a Waveform<'_>> for Series<'a> {
+    fn from(Waveform { name, time, samples, kind }: &'a Waveform) -> Self {
+        Self { name: name.clone(), time: Times::listed(*time), samples: Cow::Borrowed(samples), kind: *kind }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -96,6 +114,11 @@ impl Judgement {
 
 /// Judges the waveforms. With none, it lists the rules and their limits, all undecided.
 pub fn check(profile: &Profile, waveforms: &[Waveform], event: Event) -> Judgement {
+    check_series(profile, &Vec::from_iter(waveforms.iter().map(Series::from)), event)
+}
+
+/// As [`check`].
+pub fn check_series(profile: &Profile, waveforms: &[Series], event: Event) -> Judgement {
     let scene = Scene::new(profile, waveforms, Cause::Instrument);
     let (as_read, offset) = (judge(&scene, event), scene.doubtful_offset());
     drop(scene);

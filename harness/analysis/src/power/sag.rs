@@ -90,7 +90,7 @@ fn rest_after_leaving(track: &Track, last: &Span, cycle: &Cycle) -> Option<Extre
 /// A level short of the range that these samples hold for half of their time.
 fn rest(track: &Track, volts: &[f32], offset: usize) -> Option<Extreme> {
     let (signal, quarter) = (&track.signal, volts.len() / 4);
-    if quarter == 0 || signal.time[offset + volts.len() - 1] - signal.time[offset] < BRIEF {
+    if quarter == 0 || signal.time.at(offset + volts.len() - 1) - signal.time.at(offset) < BRIEF {
         return None;
     }
     let level = |part: usize| signal.mean_level(&volts[part * quarter..][..quarter], offset + part * quarter);
@@ -112,7 +112,7 @@ fn shortfall(track: &Track, cycle: &Cycle, bound: &Bound) -> Level {
     }
     let top = signal.extreme(&volts, range.start, track.sign());
     let whole =
-        cycle.span.from.seen() && cycle.span.to.seen() && signal.time[0] <= from && cycle.span.to.at <= signal.end();
+        cycle.span.from.seen() && cycle.span.to.seen() && signal.time.at(0) <= from && cycle.span.to.at <= signal.end();
     // Where the capture is cut, a rail may be on its way, or still to start, unless it has stalled.
     let on = track.rail.role == Role::Logic || track.started(cycle).is_some();
     let may_wait = track.wait.as_ref().is_some_and(|wait| top.volts.abs() <= wait.level.0.abs());

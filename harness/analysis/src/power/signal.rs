@@ -6,7 +6,7 @@ use dmdhil_dmd::units::{Seconds, Volts};
 use rayon::prelude::*;
 
 use super::{
-    Kind, Waveform,
+    Kind, Series, Times,
     noise::{self, Clipping, Noise},
 };
 
@@ -23,9 +23,11 @@ const BLOCK: usize = 1 << 16;
 
 pub(super) struct Signal<'a> {
     pub name: String,
-    pub time: Cow<'a, [f64]>,
+    pub time: Times<'a>,
     /// Finite, and at least two.
     volts: Cow<'a, [f32]>,
+    /// What is taken off each of them. A copy with that done would double the memory.
+    offset: f32,
     pub logic: bool,
     accuracy: f32,
     noise: Noise,
@@ -49,17 +51,17 @@ pub(super) struct Extreme {
 
 impl<'a> Signal<'a> {
     /// `None` if the waveform has fewer than two readings.
-    pub(super) fn new(waveform: &'a Waveform) -> Option<Self> {
-        let Waveform { name, time, samples, kind } = waveform;
-        let count = time.len().min(samples.len());
+    pub(super) fn new(waveform: &'a Series) -> Option<Self> {
+        let Series { name, time, samples, kind } = waveform;
+        let count = time.count().min(samples.len());
         let first = samples[..count].iter().take(BLANK_ENDS).take_while(|volt| volt.is_nan()).count();
         let last = count - samples[first..count].iter().rev().take(BLANK_ENDS).take_while(|volt| volt.is_nan()).count();
-        let (time, samples) = (&time[first..last], &samples[first..last]);
+        let (time, samples) = (time.part(first..last), &samples[first..last]);
 
         let unread = samples.iter().filter(|volt| !volt.is_finite()).count();
         let (time, volts, over_range) = match unread {
-            0 => (time.into(), samples.into(), Clipping::default()),
-            _ => readings(time, samples),
+            0 => (time, samples.into(), Clipping::default()),
+            _ => readings(&time, samples),
         };
         if volts.len() < 2 {
             return None;
@@ -82,7 +84,7 @@ impl<'a> Signal<'a> {
         Some(signal)
     }
 
-    fn with_noise(name: String, time: Cow<'a, [f64]>, volts: Cow<'a, [f32]>, noise: Noise, accuracy: f32) -> Self {
+    fn with_noise(name: String, time: Times<'a>, volts: Cow<'a, [f32]>, noise: Noise, accuracy: f32) -> Self {
         let sigmas = worst_case_sigmas(volts.len());
         let needed = ((sigmas * noise.sigma / QUIET).powi(2) / 2.0) as usize;
         let reach = needed.min((REACH / typical_step(&time)) as usize).min(volts.len() / 100);
@@ -95,6 +97,7 @@ impl<'a> Signal<'a> {
             name,
             time,
             volts,
+            offset: 0.0,
             logic: false,
             accuracy,
             noise,
@@ -109,7 +112,8 @@ impl<'a> Signal<'a> {
     /// Takes an offset off every reading, which leaves them off by `doubt` at most.
     pub(super) fn subtract(&mut self, offset: f32, doubt: f32) {
         let Clipping { low, high } = &mut self.clipping;
-        self.volts.to_mut().iter_mut().chain(low).chain(high).for_each(|volt| *volt -= offset);
+        low.iter_mut().chain(high).for_each(|volt| *volt -= offset);
+        self.offset += offset;
         self.accuracy += doubt;
     }
 
@@ -118,6 +122,7 @@ impl<'a> Signal<'a> {
         self.accuracy > 0.0
     }
 
+    /// With no offset taken off.
     pub(super) fn readings(&self) -> &[f32] {
         &self.volts
     }
@@ -142,69 +147,75 @@ impl<'a> Signal<'a> {
     pub(super) fn minus<'s>(&'s self, other: &'s Self) -> Option<Signal<'s>> {
         let (fine, coarse) =
             if typical_step(&self.time) <= typical_step(&other.time) { (self, other) } else { (other, self) };
-        let shared = fine.between(coarse.time[0], coarse.end());
-        let time = &fine.time[shared.clone()];
-        if time.len() < 2 {
+        let shared = fine.between(coarse.time.at(0), coarse.end());
+        let time = fine.time.part(shared);
+        if time.count() < 2 {
             return None;
         }
-        let (ours, theirs) = (self.resampled(time), other.resampled(time));
+        let (ours, theirs) = (self.resampled(&time), other.resampled(&time));
+        let (our_offset, their_offset) = (self.offset, other.offset);
         let [our_low, our_high, their_low, their_high] =
             [self.clipping.low, self.clipping.high, other.clipping.low, other.clipping.high]
                 .map(|level| level.unwrap_or(f32::NAN));
-        let difference = ours.par_iter().zip(&*theirs).with_min_len(BLOCK).map(|(&a, &b)| {
+        let difference = ours.par_iter().zip(&*theirs).with_min_len(BLOCK).map(|(a, b)| {
+            let (a, b) = (a - our_offset, b - their_offset);
             // Where clipping may have widened the difference, it proves nothing.
             let widened =
                 (a > b) & ((a <= our_low) | (b >= their_high)) | (a < b) & ((a >= our_high) | (b <= their_low));
             if widened { 0.0 } else { a - b }
         });
+        // One channel may stand for two rails. Zeros that are never written take no memory.
+        let is_same = std::ptr::eq(&*ours, &*theirs) && our_offset == their_offset;
+        let difference = if is_same { vec![0.0; ours.len()] } else { difference.collect() };
         let name = format!("{}-{}", self.name, other.name);
         let (noise, accuracy) = (self.noise.with(other.noise), self.accuracy + other.accuracy);
-        let mut signal = Signal::with_noise(name, time.into(), difference.collect::<Vec<_>>().into(), noise, accuracy);
-        let partial =
-            (time[time.len() - 1] - time[0]) < 0.9 * (self.end().max(other.end()) - self.time[0].min(other.time[0]));
+        let mut signal = Signal::with_noise(name, time, difference.into(), noise, accuracy);
+        let partial = (signal.end() - signal.time.at(0))
+            < 0.9 * (self.end().max(other.end()) - self.time.at(0).min(other.time.at(0)));
         signal.hole = partial.then(|| format!("{} and {} were captured over different times", self.name, other.name));
         Some(signal)
     }
 
-    fn resampled(&self, time: &[f64]) -> Cow<'_, [f32]> {
-        let own = self.between(time[0], time[time.len() - 1]);
-        if std::ptr::eq(&self.time[own.clone()], time) || self.time[own.clone()] == *time {
+    /// The [`readings`](Self::readings) at other times.
+    fn resampled(&self, time: &Times) -> Cow<'_, [f32]> {
+        let own = self.between(time.at(0), time.at(time.count() - 1));
+        if self.time.part(own.clone()) == *time {
             return self.volts[own].into();
         }
         let mut after = 1;
-        let at = |&moment: &f64| {
-            while after + 1 < self.time.len() && self.time[after] < moment {
+        let at = |moment: f64| {
+            while after + 1 < self.time.count() && self.time.at(after) < moment {
                 after += 1;
             }
             self.interpolated(after, moment)
         };
-        time.iter().map(at).collect()
+        time.all().map(at).collect()
     }
 
     fn interpolated(&self, after: usize, moment: f64) -> f32 {
-        let (from, to) = (self.time[after - 1], self.time[after]);
+        let (from, to) = (self.time.at(after - 1), self.time.at(after));
         let share = if to > from { ((moment - from) / (to - from)).clamp(0.0, 1.0) } else { 1.0 };
         self.volts[after - 1] + (self.volts[after] - self.volts[after - 1]) * share as f32
     }
 
     /// The reading at a moment, or at the nearer end of the waveform.
     pub(super) fn at(&self, moment: f64) -> f64 {
-        let after = self.time.partition_point(|&time| time < moment).clamp(1, self.time.len() - 1);
-        self.interpolated(after, moment).into()
+        let after = self.time.count_while(|time| time < moment).clamp(1, self.time.count() - 1);
+        (self.interpolated(after, moment) - self.offset).into()
     }
 
     pub(super) fn end(&self) -> f64 {
-        self.time[self.time.len() - 1]
+        self.time.at(self.time.count() - 1)
     }
 
     pub(super) fn all(&self) -> Range<usize> {
-        0..self.time.len()
+        0..self.time.count()
     }
 
     /// The samples from one time to another.
     pub(super) fn between(&self, from: f64, to: f64) -> Range<usize> {
-        let start = self.time.partition_point(|&time| time < from);
-        start..self.time.partition_point(|&time| time <= to).max(start)
+        let start = self.time.count_while(|time| time < from);
+        start..self.time.count_while(|time| time <= to).max(start)
     }
 
     /// Says so if the signal runs off the top of the instrument's range (`sign` 1) or the bottom (-1).
@@ -227,7 +238,12 @@ impl<'a> Signal<'a> {
     /// it, so edges and narrow spikes stay.
     pub(super) fn denoised(&self, range: Range<usize>) -> Cow<'_, [f32]> {
         if self.reach == 0 || range.is_empty() {
-            return self.volts[range].into();
+            let volts = &self.volts[range];
+            return if self.offset == 0.0 {
+                volts.into()
+            } else {
+                volts.iter().map(|volt| volt - self.offset).collect()
+            };
         }
         let mut means = vec![0.0; range.len()];
         let blocks = means.par_chunks_mut(BLOCK).enumerate();
@@ -237,7 +253,7 @@ impl<'a> Signal<'a> {
 
     /// Fills `means` with the denoised samples from `first` on.
     fn average(&self, first: usize, means: &mut [f32]) {
-        let (volts, reach, most) = (&*self.volts, self.reach, self.sample_allowance());
+        let (volts, reach, most, offset) = (&*self.volts, self.reach, self.sample_allowance(), self.offset);
         let share = 1.0 / (2 * reach + 1) as f64;
         // The window stops at each end, and there it is lopsided.
         let centre = first.clamp(reach, volts.len() - 1 - reach);
@@ -253,7 +269,7 @@ impl<'a> Signal<'a> {
         tail.fill((sum * share) as f32);
         for (mean, volt) in means.iter_mut().zip(&volts[first..]) {
             let raised = if *mean < volt - most { volt - most } else { *mean };
-            *mean = if raised > volt + most { volt + most } else { raised };
+            *mean = if raised > volt + most { volt + most } else { raised } - offset;
         }
     }
 
@@ -287,7 +303,7 @@ impl<'a> Signal<'a> {
         Extreme {
             volts: tidy(f64::from(sign) * (f64::from(top) - below)),
             uncertainty: tidy(f64::from(self.bias()) + doubt),
-            at: Seconds(self.time[offset + index]),
+            at: Seconds(self.time.at(offset + index)),
         }
     }
 
@@ -296,7 +312,7 @@ impl<'a> Signal<'a> {
         Extreme {
             volts: tidy(volts.iter().map(|&volt| f64::from(volt)).sum::<f64>() / volts.len() as f64),
             uncertainty: tidy((self.bias() + self.allowance_of_mean(volts.len())).into()),
-            at: Seconds(self.time[offset + volts.len() / 2]),
+            at: Seconds(self.time.at(offset + volts.len() / 2)),
         }
     }
 
@@ -311,11 +327,12 @@ impl<'a> Signal<'a> {
         let coarse = |step: f64| step > SPIKE * 1.01;
         let steady = 2.0 * self.sample_allowance() + 0.1;
         let skipped = |&after: &usize| {
-            coarse(self.time[after] - self.time[after - 1])
+            coarse(self.time.at(after) - self.time.at(after - 1))
                 && (self.volts[after] - self.volts[after - 1]).abs() > steady
         };
         let typical = Some(typical_step(&self.time)).filter(|&step| coarse(step));
-        let step = typical.or_else(|| (1..self.time.len()).find(skipped).map(|i| self.time[i] - self.time[i - 1]))?;
+        let step =
+            typical.or_else(|| (1..self.time.count()).find(skipped).map(|i| self.time.at(i) - self.time.at(i - 1)))?;
         Some(format!("a time step of {} is too coarse; sample every {} or faster", Seconds(step), Seconds(SPIKE)))
     }
 }
@@ -331,23 +348,23 @@ fn worst_case_sigmas(count: usize) -> f32 {
 }
 
 /// The median step between distinct times, or infinity if the time stands still.
-fn typical_step(time: &[f64]) -> f64 {
+fn typical_step(time: &Times) -> f64 {
     let step_at = |index: usize| {
-        let next = time.partition_point(|&later| later <= time[index]);
-        time.get(next).map(|later| (later - time[index]) as f32)
+        let next = time.count_while(|later| later <= time.at(index));
+        (next < time.count()).then(|| (time.at(next) - time.at(index)) as f32)
     };
-    let mut steps: Vec<_> = (0..time.len()).step_by(time.len() / 1000 + 1).filter_map(step_at).collect();
+    let mut steps: Vec<_> = (0..time.count()).step_by(time.count() / 1000 + 1).filter_map(step_at).collect();
     noise::median(&mut steps).map_or(f64::INFINITY, f64::from)
 }
 
 /// Leaves blanks out, and puts samples that are over range at the last level that was in it.
-fn readings<'a>(time: &[f64], samples: &[f32]) -> (Cow<'a, [f64]>, Cow<'a, [f32]>, Clipping) {
+fn readings<'a>(time: &Times, samples: &[f32]) -> (Times<'a>, Cow<'a, [f32]>, Clipping) {
     let finite = || samples.iter().copied().filter(|volt| volt.is_finite());
     let (Some(min), Some(max)) = (finite().reduce(f32::min), finite().reduce(f32::max)) else {
-        return Default::default();
+        return (Times::listed(Vec::new()), Cow::default(), Clipping::default());
     };
-    let kept = time.iter().zip(samples).filter(|(_, volt)| !volt.is_nan());
-    let (time, volts): (Vec<_>, Vec<_>) = kept.map(|(&time, volt)| (time, volt.clamp(min, max))).unzip();
+    let kept = time.all().zip(samples).filter(|(_, volt)| !volt.is_nan());
+    let (time, volts): (Vec<_>, Vec<_>) = kept.map(|(time, volt)| (time, volt.clamp(min, max))).unzip();
     let low = samples.contains(&f32::NEG_INFINITY).then_some(min);
-    (time.into(), volts.into(), Clipping { low, high: samples.contains(&f32::INFINITY).then_some(max) })
+    (Times::listed(time), volts.into(), Clipping { low, high: samples.contains(&f32::INFINITY).then_some(max) })
 }

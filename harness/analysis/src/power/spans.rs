@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use dmdhil_dmd::{Limit, Measurement, Verdict, units::Seconds};
 
-use super::signal::Signal;
+use super::{Times, signal::Signal};
 
 /// When something happened, in seconds.
 #[derive(Debug, Clone, Copy)]
@@ -19,8 +19,8 @@ pub(super) struct Moment {
 impl Moment {
     /// At or before the start of the signal.
     pub(super) fn before(signal: &Signal) -> Self {
-        let bounds = (f64::NEG_INFINITY, signal.time[0]);
-        Self { at: signal.time[0], sampled: bounds, bounds }
+        let bounds = (f64::NEG_INFINITY, signal.time.at(0));
+        Self { at: signal.time.at(0), sampled: bounds, bounds }
     }
 
     /// After the end of the signal, if ever.
@@ -133,14 +133,14 @@ impl View<'_> {
     fn edge(&self, outer: usize, touch: usize, far: usize) -> Moment {
         let time = &self.signal.time;
         let inward: isize = if outer < touch { 1 } else { -1 };
-        let moved = |index: usize, by: isize| index.saturating_add_signed(by * inward).min(time.len() - 1);
+        let moved = |index: usize, by: isize| index.saturating_add_signed(by * inward).min(time.count() - 1);
         // Noise makes the first touch early, by about as many samples as then fall outside again.
         let chatter = 1..outer.abs_diff(touch).min(touch.abs_diff(far) / 2) as isize;
         let late = chatter.filter(|&by| self.beyond(self.volts[moved(touch, by)]) > 0.0).count();
         let first = moved(touch, late as isize);
         let last_out = moved(first, -1);
 
-        let ordered = |a: usize, b: usize| (time[a.min(b)], time[a.max(b)]);
+        let ordered = |a: usize, b: usize| (time.at(a.min(b)), time.at(a.max(b)));
         let sampled = ordered(last_out, first);
         if self.signal.logic {
             // Uneven steps mean that the analyser wrote a row at each change.
@@ -152,17 +152,17 @@ impl View<'_> {
         let share = if (0.0..=1.0).contains(&share) { share } else { 0.5 };
         let reach = self.signal.reach as isize;
         let blur = outer.abs_diff(last_out) as isize + reach;
-        let at = time[last_out] + share * (time[first] - time[last_out]);
+        let at = time.at(last_out) + share * (time.at(first) - time.at(last_out));
         let bounds = ordered(moved(outer, -reach), moved(first, blur));
         // A reading that is off by the bias crosses early or late by that much over the slope.
         let (near, far) = (moved(last_out, -8), moved(first, 8));
-        let slope = f64::from((self.volts[near] - self.volts[far]).abs()) / (time[near] - time[far]).abs();
+        let slope = f64::from((self.volts[near] - self.volts[far]).abs()) / (time.at(near) - time.at(far)).abs();
         let skew = Some(f64::from(self.signal.bias()) / slope).filter(|skew| skew.is_finite()).unwrap_or(0.0);
         Moment { at, sampled, bounds: (bounds.0 - skew, bounds.1 + skew) }
     }
 }
 
-fn is_even(time: &[f64]) -> bool {
-    let mean = (time[time.len() - 1] - time[0]) / (time.len() - 1) as f64;
-    time.len() > 16 && time.windows(2).take(16).all(|pair| (pair[1] - pair[0] - mean).abs() < mean / 2.0)
+fn is_even(time: &Times) -> bool {
+    let mean = (time.at(time.count() - 1) - time.at(0)) / (time.count() - 1) as f64;
+    time.count() > 16 && (0..16).all(|at| (time.at(at + 1) - time.at(at) - mean).abs() < mean / 2.0)
 }

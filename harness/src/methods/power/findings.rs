@@ -68,7 +68,12 @@ impl<'a> Findings<'a> {
             let shown = (event, waveforms.iter().map(|waveform| waveform.name.clone()).collect());
             let is_news = !self.plotted.contains(&shown) || checks.iter().any(|check| check.verdict.blocks());
             if is_news && waveforms.iter().any(|waveform| !waveform.time.is_empty()) {
-                self.figures.extend(plots(view, &waveforms, &checks, title(event)));
+                self.figures.extend(plots(
+                    view,
+                    &Vec::from_iter(waveforms.iter().map(Into::into)),
+                    &checks,
+                    title(event),
+                ));
                 self.plotted.push(shown);
             }
             self.add([unharmed(judgement.overstressed || record.overstressed, by_station.is_some())]);

@@ -1,6 +1,6 @@
 //! Pictures of the rails, with their limits and the violations marked.
 
-use dmdhil_analysis::power::{Kind, Waveform};
+use dmdhil_analysis::power::{Kind, Series};
 use dmdhil_dmd::{Measurement, Profile, Verdict, profile::Role};
 use dmdhil_reports::{
     Figure,
@@ -12,10 +12,10 @@ const MOST_CLOSE_UPS: usize = 3;
 const CLOSE: f64 = 1e-3;
 
 /// The mirror rails, the logic with its pins, and a close-up of each of the first violations.
-pub(crate) fn plots(profile: &Profile, waveforms: &[Waveform], checks: &[Measurement], event: &str) -> Vec<Figure> {
+pub(crate) fn plots(profile: &Profile, waveforms: &[Series], checks: &[Measurement], event: &str) -> Vec<Figure> {
     let failed =
         || checks.iter().filter(|check| check.verdict == Verdict::Fail).filter_map(|check| Some((check, check.at?.0)));
-    let role = |waveform: &Waveform| match profile.rail(&waveform.name) {
+    let role = |waveform: &Series| match profile.rail(&waveform.name) {
         Some(rail) => rail.role,
         None if profile.signals.iter().any(|signal| signal.name == waveform.name) => Role::Mirror,
         None => Role::Logic,
@@ -51,24 +51,24 @@ pub(crate) fn plots(profile: &Profile, waveforms: &[Waveform], checks: &[Measure
 }
 
 /// Whether a check's name or note speaks of this waveform, or of no waveform at all.
-fn concerns(check: &Measurement, waveform: &Waveform) -> bool {
+fn concerns(check: &Measurement, waveform: &Series) -> bool {
     let text = format!("{} {}", check.name, check.note.as_deref().unwrap_or_default());
     let mut words = text.split(['.', '-', ' ', ';']);
     words.any(|word| word == waveform.name) || check.note.is_none() && !check.name.contains('.')
 }
 
 /// How far apart two waveforms are, if they were sampled together.
-fn difference<'a>(pair: &[&Waveform<'a>]) -> Option<Waveform<'a>> {
+fn difference<'a>(pair: &[&Series<'a>]) -> Option<Series<'a>> {
     let [first, second] = pair else { return None };
-    (first.time == second.time).then(|| Waveform {
-        name: "difference".into(),
-        time: first.time,
-        samples: first.samples.iter().zip(&*second.samples).map(|(a, b)| (a - b).abs()).collect(),
-        kind: first.kind,
+    (first.time == second.time).then(|| {
+        let mut apart = Series::clone(first);
+        apart.name = "difference".into();
+        apart.samples.to_mut().iter_mut().zip(&*second.samples).for_each(|(a, b)| *a = (*a - b).abs());
+        apart
     })
 }
 
-fn ranges(profile: &Profile, shown: &[&Waveform]) -> Vec<Mark> {
+fn ranges(profile: &Profile, shown: &[&Series]) -> Vec<Mark> {
     let mut marks: Vec<Mark> = Vec::new();
     for rail in shown.iter().filter_map(|waveform| profile.rail(&waveform.name)) {
         // The two ends are too close together for a label each.
@@ -82,15 +82,15 @@ fn ranges(profile: &Profile, shown: &[&Waveform]) -> Vec<Mark> {
     marks
 }
 
-fn lines(shown: &[&Waveform], from: f64, to: f64, limits: Vec<Mark>, marks: Vec<Mark>) -> Plot {
-    let line = |waveform: &&Waveform| {
-        let (time, samples) = (waveform.time, &waveform.samples);
-        let rows = time.partition_point(|&at| at < from).saturating_sub(1)
-            ..(time.partition_point(|&at| at <= to) + 1).min(time.len());
+fn lines(shown: &[&Series], from: f64, to: f64, limits: Vec<Mark>, marks: Vec<Mark>) -> Plot {
+    let line = |waveform: &&Series| {
+        let (time, samples) = (&waveform.time, &waveform.samples);
+        let rows =
+            time.count_while(|at| at < from).saturating_sub(1)..(time.count_while(|at| at <= to) + 1).min(time.count());
         let points = rows.flat_map(|row| {
             // A digital signal holds its level until the next sample.
-            let held = (waveform.kind == Kind::Logic && row > 0).then(|| (time[row], f64::from(samples[row - 1])));
-            held.into_iter().chain([(time[row], f64::from(samples[row]))])
+            let held = (waveform.kind == Kind::Logic && row > 0).then(|| (time.at(row), f64::from(samples[row - 1])));
+            held.into_iter().chain([(time.at(row), f64::from(samples[row]))])
         });
         Line::new(&waveform.name, points.map(|(at, level)| (at.clamp(from, to), level)))
     };

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use anyhow::{Context as _, Result, bail};
 use dmdhil_analysis::{
     capture::{Capture, Channel, ChannelUnit},
-    power::{self, Event, Judgement, Waveform, Wiring},
+    power::{self, Event, Judgement, Series, Wiring},
 };
 use dmdhil_dmd::{Measurement, Profile, Verdict, profile::Section, units::Seconds};
 use dmdhil_reports::Figure;
@@ -46,7 +46,7 @@ pub(crate) fn wiring(map: &[String], probes: &[String], dashes: &str) -> Result<
 pub(crate) struct Judged<'a> {
     profile: &'a Profile,
     captures: &'a [Capture],
-    sets: Vec<(Vec<Waveform<'a>>, Judgement)>,
+    sets: Vec<(Vec<Series<'a>>, Judgement)>,
     /// Each rule at its worst in any set.
     pub(crate) judgement: Judgement,
 }
@@ -58,12 +58,12 @@ impl<'a> Judged<'a> {
         wiring: &Wiring,
         power_loss: bool,
     ) -> Result<Self> {
-        let sets = power::assign(profile, captures, wiring)?;
+        let sets = power::assign_series(profile, captures, wiring)?;
         let is_analog = |name: &str| profile.rail(name).is_some() || profile.signals.iter().any(|it| it.name == name);
         if let Some(pin) = sets.iter().flatten().find(|waveform| !is_analog(&waveform.name)) {
             profile.require(&[Section::Inputs]).with_context(|| format!("cannot judge the pin {}", pin.name))?;
         }
-        let judge = |set: Vec<Waveform<'a>>| {
+        let judge = |set: Vec<Series<'a>>| {
             let judgement = check(profile, &set, power_loss);
             (set, judgement)
         };
@@ -118,8 +118,8 @@ impl<'a> Judged<'a> {
     }
 }
 
-fn check(profile: &Profile, waveforms: &[Waveform], power_loss: bool) -> Judgement {
-    let mut judgement = power::check(profile, waveforms, if power_loss { Event::PowerLoss } else { Event::Any });
+fn check(profile: &Profile, waveforms: &[Series], power_loss: bool) -> Judgement {
+    let mut judgement = power::check_series(profile, waveforms, if power_loss { Event::PowerLoss } else { Event::Any });
     // A limit that the profile leaves out has no figures to show.
     for check in &mut judgement.checks {
         [check.min, check.max] = [check.min, check.max].map(|bound| bound.filter(|bound| !bound.is_nan()));
