@@ -44,6 +44,27 @@ pub(super) fn run(layout: &Layout, row: &Row, blank: &RunSummary) -> Result<Pack
     }))
 }
 
+/// Takes a failure from any further column of verdicts. Other words there are no error, since it may hold anything.
+pub(super) fn heed_more_verdicts(layout: &Layout, row: &Row, run: &mut RunSummary) {
+    for &column in &layout.columns.more_verdicts {
+        let stated = verdict_in(row, Some(column)).ok().flatten();
+        if let Some(verdict) = stated.filter(|verdict| verdict.blocks() && !run.verdict.blocks()) {
+            run.verdict = verdict;
+            run.reason.get_or_insert_with(|| format!("the column `{}` says {verdict}", layout.table.headers[column]));
+        }
+    }
+}
+
+/// The warning about a column that gives no measurement, `because` of this.
+pub(super) fn left_out(layout: &Layout, column: usize, because: &str) -> String {
+    let fate = if layout.columns.more_verdicts.contains(&column) {
+        "; only a failure in it counts"
+    } else {
+        " and was left out"
+    };
+    format!("column `{}` {because}{fate}", layout.table.headers[column])
+}
+
 pub(super) fn limited(name: &str, unit: &str, min: Option<f64>, max: Option<f64>) -> Measurement {
     let (min, max) = (min.filter(|&min| min != f64::NEG_INFINITY), max.filter(|&max| max != f64::INFINITY));
     Measurement { unit: unit.into(), min, max, ..Measurement::logged(name, dmdhil_dmd::units::Ratio(0.0)) }

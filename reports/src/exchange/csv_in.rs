@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use dmdhil_dmd::{Measurement, Verdict};
 use jiff::Timestamp;
 
-use super::csv_cells::{judged, limited, run};
+use super::csv_cells::{heed_more_verdicts, judged, left_out, limited, run};
 use super::csv_layout::{Layout, Vocabulary, is_summary};
 use super::csv_long::{self, Owners};
 use super::csv_table::{self, Row};
@@ -102,6 +102,7 @@ fn read_wide(layout: &Layout, blank: &RunSummary, parts: &mut Parts) -> Result<V
             continue;
         }
         let mut packed = run(layout, row, blank)?;
+        heed_more_verdicts(layout, row, &mut packed.run);
         if !packed.run.run_id.is_empty() && !run_ids.insert(packed.run.run_id.clone()) {
             return Err(format!("two rows have the run_id {}", packed.run.run_id));
         }
@@ -143,8 +144,7 @@ fn tests(layout: &Layout, warnings: &mut Vec<String>) -> Result<Vec<(usize, Meas
     {
         wordy.retain(|&column| !has_number(&row, column));
     }
-    warnings
-        .extend(wordy.iter().map(|&column| format!("column `{}` holds no numbers and was left out", headers[column])));
+    warnings.extend(wordy.iter().map(|&column| left_out(layout, column, "holds no numbers")));
     let test = |column: usize| {
         let [min, max, unit] = layout.limits_of(column);
         let bound = |row: Option<&Row>| row.map_or(Ok(None), |row| row.number(column));

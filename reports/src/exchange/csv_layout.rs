@@ -58,6 +58,8 @@ pub(super) struct RunColumns {
     /// The wafer or sublot, if the serial is a count.
     pub(super) scope: Option<usize>,
     pub(super) milliseconds: Option<usize>,
+    /// Further columns whose names speak of a verdict. A failure in any of them counts.
+    pub(super) more_verdicts: Vec<usize>,
     /// A second bin and the like, which are no measurements either.
     unused: Vec<usize>,
 }
@@ -88,6 +90,7 @@ impl RunColumns {
             site: more(&["site", "site num", "site no", "site number"]),
             scope: more(SCOPES),
             milliseconds: more(&["t time", "test t"]),
+            more_verdicts: Vec::new(),
             unused: bins.iter().chain(&["head num"]).filter_map(|name| more(&[name])).collect(),
         }
     }
@@ -163,7 +166,11 @@ impl<'a> Layout<'a> {
             },
             None => wide,
         };
+        let is_read = |column| columns.has(column) || long.is_some_and(|long| long.judged_by.contains(&Some(column)));
+        let more_verdicts =
+            (0..table.headers.len()).filter(|&it| datalog && !is_read(it) && names_a_verdict(&table.headers[it]));
         let columns = RunColumns {
+            more_verdicts: more_verdicts.collect(),
             facts: std::array::from_fn(|at| if at == 1 { table.find(&serial) } else { columns.facts[at] }),
             scope,
             ..columns
@@ -257,6 +264,11 @@ fn label(row: &Row, serial: Option<&str>, columns: &RunColumns) -> Option<Label>
         Some(serial) if serial != cell || serial.contains(|letter: char| letter.is_ascii_digit()) => None,
         _ => label_named(cell),
     })
+}
+
+fn names_a_verdict(header: &str) -> bool {
+    let header = header.to_lowercase();
+    ["verdict", "result", "status", "outcome", "pass", "p/f"].iter().any(|word| header.contains(word))
 }
 
 fn label_named(cell: &str) -> Option<Label> {

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use dmdhil_dmd::Measurement;
 
-use super::csv_cells::{flag_in, judged, limited, run, verdict_in};
+use super::csv_cells::{flag_in, heed_more_verdicts, judged, left_out, limited, run, verdict_in};
 use super::csv_layout::{Layout, Long, Vocabulary};
 use super::csv_table::Row;
 use super::parts::Parts;
@@ -31,8 +31,7 @@ pub(super) fn read(
     let others = [Some(long.name), Some(long.value), table.find(&["repeat"])];
     let read = [&details[..], &long.judged_by[..], &others[..]].concat();
     let unread = (0..table.headers.len()).filter(|&column| !columns.has(column) && !read.contains(&Some(column)));
-    let left_out = |column: usize| format!("column `{}` is not known and was left out", table.headers[column]);
-    parts.warnings.extend(unread.map(left_out));
+    parts.warnings.extend(unread.map(|column| left_out(layout, column, "is not known")));
 
     let (mut grouping, mut kinds) = (Grouping::default(), Kinds::default());
     let (mut sites, mut owners) = (Vec::new(), Owners::new());
@@ -51,6 +50,9 @@ pub(super) fn read(
         if layout.vocabulary == Vocabulary::Datalog && !packed.run.verdict.blocks() {
             let stated = verdict_in(row, columns.facts[10])?;
             packed.run.verdict = stated.filter(|verdict| verdict.blocks()).unwrap_or(packed.run.verdict);
+        }
+        if reading.deciding {
+            heed_more_verdicts(layout, row, &mut packed.run);
         }
         packed.values.push(kinds.pack(reading));
         owners.push(place);

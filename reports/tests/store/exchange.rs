@@ -227,3 +227,15 @@ fn a_faulty_csv_is_refused_with_its_cause(#[case] content: &str, #[case] cause: 
     assert!(error.contains(cause), "{error}");
     assert_eq!(runs(&store), []);
 }
+
+#[rstest]
+#[case("serial,verdict,VDD,Result\nU1,pass,1,FAIL\nU2,pass,1,PASS\n")]
+#[case("serial,VDD,verdict,Optical P/F\nU1,1,pass,F\nU2,1,pass,skipped\n")]
+#[case("serial,name,value,verdict,Status\nU1,VDD,1,pass,ok\nU1,IDD,1,pass,NG\nU2,VDD,1,pass,ok\n")]
+fn a_failure_in_a_second_column_of_verdicts_counts(#[case] file: &str) {
+    let (_folder, store) = store();
+    import(&store, file).unwrap();
+    let mut verdicts: Vec<_> = runs(&store).into_iter().map(|run| format!("{} {}", run.serial, run.verdict)).collect();
+    verdicts.sort();
+    assert_eq!(verdicts, ["U1 fail", "U2 pass"]);
+}
