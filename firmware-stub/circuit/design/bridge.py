@@ -57,7 +57,9 @@ def power(sheet: Sheet) -> None:
     for index in range(4):
         sheet.two(RESERVOIR, (46 + 12 * index, 14), "v", "~HOLD", "GND")
 
-    sheet.note((2, 24), "The converter watches the supply ahead of all stored energy. Opening the switch fakes its loss.")
+    sheet.note(
+        (2, 24), "The converter watches the supply ahead of all stored energy. Opening the switch fakes its loss."
+    )
     sheet.put("nmos", parts.N_FET, (8, 43), {"G": "INPUT", "D": ".pull", "S": "GND"})
     sheet.two(resistor(47e3), (11, 29), "v", "FUSED", ".gate")
     sheet.two(resistor(22e3), (11, 36), "v", ".gate", ".pull")

@@ -44,7 +44,7 @@ impl Bridged {
         let trip = trace.trip.as_ref().filter(|trip| !expected(trip));
         let mut findings = vec![interlocks(trip)];
         if trace.truncated && trip.is_none() {
-            let why = "the bridge's trace has samples missing; lengthen the fixture's `trace_interval`";
+            let why = "the bridge's trace has samples missing; lengthen the fixture's `trace_interval`, up to 100 µs";
             findings.push(Measurement::undecided("trace_complete", Unit::Count, why));
         }
         let digital = |name: &str, levels: &[bool]| {

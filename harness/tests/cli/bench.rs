@@ -127,7 +127,8 @@ const BRING_UP: &str = "doctor --fixture twin.yaml --device DLP781NE --bring-up 
 fn a_bring_up_ends_with_a_calibration_that_the_fixture_takes(#[values("minimal", "monitor")] bench: &str) {
     let workbench = on_the_twin(bench);
     let findings = workbench.typing(BRING_UP, "y\n\n\n\n\n1.8\n18\n1,8 V\n10.1\n").json(0);
-    for check in ["self-test", "lid", "ESD ground", "power-up", "currents", "power-down", "power loss"] {
+    for check in ["self-test", "lid", "ESD ground", "thermocouples", "power-up", "currents", "power-down", "power loss"]
+    {
         assert_eq!(named(&findings["checks"], check)["verdict"], "pass", "{check}");
     }
     let read = |name| std::fs::read_to_string(workbench.path(name)).unwrap();
@@ -141,6 +142,8 @@ fn a_bring_up_ends_with_a_calibration_that_the_fixture_takes(#[values("minimal",
 
 #[rstest]
 #[case("n\n", "", "loads")]
+#[case("y\n\n\n\n\n", " --inject thermocouple-swapped", "thermocouples")]
+#[case("y\n\n\n\n\n", " --inject sensor-stuck", "thermocouples")]
 #[case("y\n\n\n\n\n", " --inject vcc2-short", "power-up")]
 #[case("y\n\n\n\n\n", " --inject vcc2-overshoot", "power-up")]
 #[case("y\n\n\n\n\n1.8\n", "", "voltages")]

@@ -110,6 +110,13 @@ fn cycles_count_once_across_a_crash(#[values("on", "off", "cycled")] power: &str
     assert!(at_ends(0.0) >= 60 && at_ends(50.0) >= 60);
 }
 
+/// Its window has a limit against TP1, which the unit would otherwise fail.
+#[test]
+fn a_swapped_thermocouple_is_the_stations_fault() {
+    let run = Workbench::new().run("thermal-soak", "DLP470NE", "--inject thermocouple-swapped").json(3);
+    assert!(run["reason"].as_str().unwrap().contains("wires swapped"), "{}", run["reason"]);
+}
+
 #[rstest]
 #[case("chamber-runaway", "over-temperature")]
 #[case("sensor-open", "sensor")]

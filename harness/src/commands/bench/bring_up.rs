@@ -6,12 +6,12 @@ use anyhow::{Context, Result, bail, ensure};
 use dmdhil_analysis::power::{self, Event};
 use dmdhil_bench::{
     Act, Fixture, Setup,
-    bridge::{Bridge, RailReading, RailWiring, Sequencer, Status},
+    bridge::{Bridge, RailReading, RailWiring, Reading, Sequencer, Status},
 };
 use dmdhil_dmd::{
     Measurement,
     profile::Role,
-    units::{Ohms, Volts},
+    units::{Celsius, Ohms, Volts},
 };
 use indexmap::IndexMap;
 
@@ -27,6 +27,9 @@ const LOGIC_LOAD: u32 = 100;
 const MIRROR_LOAD: u32 = 4_700;
 /// A share of a dummy load's current, for the resistor's 1 % and the bridge's own.
 const CURRENT_TOLERANCE: f64 = 0.03;
+/// How far a thermocouple's reading must move when it is warmed, and within how many seconds.
+const WARMING: Celsius = Celsius(2.0);
+const WARMING_SECONDS: usize = 60;
 /// Measurements in one reading for the calibration.
 const AVERAGED: usize = 8;
 
@@ -56,12 +59,13 @@ pub(super) fn run(setup: Setup, check: &mut Check) -> Result<Option<Calibration>
     let mut it =
         BringUp { setup, bench, bridge, operator: Terminal::new(), zeros: Vec::new(), calibration: IndexMap::new() };
 
-    let steps: [Step; 9] = [
+    let steps: [Step; 10] = [
         ("loads", BringUp::fit_loads),
         ("lid", |it| it.try_contact(["Open the lid.", "Close the lid."], Act::LidClosed, |status| status.lid_closed)),
         ("ESD ground", |it| {
             it.try_contact(["Unplug the wrist strap.", "Plug it in again."], Act::Grounded, |status| status.grounded)
         }),
+        ("thermocouples", |it| it.try_thermocouples()),
         ("at rest", BringUp::read_at_rest),
         ("power-up", BringUp::power_up),
         ("currents", BringUp::compare_currents),
@@ -114,6 +118,41 @@ impl BringUp<'_> {
             ensure!(reads(self.bridge.status()?) == closed, "its contact still reads {state}; check its wires");
         }
         Ok("the bridge sees it open and close".into())
+    }
+
+    /// With its wires swapped, one reads right at room temperature, and then hides that the DMD overheats.
+    fn try_thermocouples(&self) -> Result<String> {
+        let sensors = self.setup.fixture.bridge.sensors;
+        let fitted = [("tp1", sensors.tp1), ("window", sensors.window)].into_iter().filter(|(_, fitted)| *fitted);
+        let names: Vec<_> = fitted.map(|(name, _)| name).collect();
+        for name in &names {
+            let before = self.temperature(name)?;
+            self.operator.tell(&format!("Warm the tip of the thermocouple `{name}` between your fingers."));
+            self.done(Act::Touched(Some(name)))?;
+            let mut changes = (0..WARMING_SECONDS).map(|_| {
+                self.bench.clock.sleep(Duration::from_secs(1));
+                self.temperature(name).map(|now| now - before)
+            });
+            let change = changes.find(|it| !it.as_ref().is_ok_and(|change| change.abs() < WARMING)).transpose()?;
+            self.done(Act::Touched(None))?;
+            let change =
+                change.with_context(|| format!("`{name}` stays near {before}; check its wires and its address"))?;
+            ensure!(change > Celsius::ZERO, "`{name}` reads colder when it is warmed; swap its two wires");
+            self.operator.tell("That will do. Put it back in its place.");
+        }
+        Ok(if names.is_empty() {
+            "left out: the bridge has none".into()
+        } else {
+            "each reads higher when it is warmed".into()
+        })
+    }
+
+    fn temperature(&self, thermocouple: &str) -> Result<Celsius> {
+        let sensors = self.bridge.sensors()?;
+        match if thermocouple == "tp1" { sensors.tp1 } else { sensors.window } {
+            Reading::Value(temperature) => Ok(temperature),
+            _ => bail!("`{thermocouple}` gives no reading; check its wires and its address"),
+        }
     }
 
     fn read_at_rest(&mut self) -> Result<String> {

@@ -13,6 +13,7 @@ mod cycle;
 mod log;
 mod manner;
 mod pilot;
+mod polarity;
 mod range;
 mod regulator;
 mod soak;

@@ -5,6 +5,7 @@ use dmdhil_bench::chamber::{Model, ROOM, Report, Stage, Wish};
 use dmdhil_dmd::Measurement;
 use dmdhil_dmd::units::{Celsius, CelsiusPerSecond, Seconds, Unit};
 
+use super::polarity::Polarity;
 use super::range::Range;
 use super::regulator::{Observation, Regulator};
 use super::thermometer::{Sample, Thermometer};
@@ -30,6 +31,8 @@ pub(super) struct Pilot {
     /// As the suite has it, which is what the units in one chamber agree on.
     goal: Celsius,
     stage: Stage,
+    /// Of TP1 and of the window.
+    polarities: [Polarity; 2],
 }
 
 impl Pilot {
@@ -54,6 +57,7 @@ impl Pilot {
             range,
             goal: ROOM,
             stage: Stage::Ramping,
+            polarities: Default::default(),
         })
     }
 
@@ -124,6 +128,15 @@ impl Pilot {
             cx.note(format!("The chamber went off the line {} into the run.", sample.at));
         }
         self.stage = report.stage;
+        for (polarity, (name, reading)) in
+            self.polarities.iter_mut().zip([("TP1", sample.tp1), ("window", sample.window)])
+        {
+            let is_swapped = reading.zip(report.air).is_some_and(|(it, air)| polarity.is_swapped(it, air, sample.rise));
+            ensure!(
+                !is_swapped,
+                "the {name} thermocouple moves against the air, which is implausible; are its wires swapped?"
+            );
+        }
         self.regulator.observe(now, report)?;
         Ok(report)
     }
