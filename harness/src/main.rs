@@ -10,6 +10,7 @@ mod commands;
 mod engine;
 mod external;
 mod lock;
+mod log;
 mod methods;
 mod roles;
 mod station;

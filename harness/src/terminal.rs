@@ -29,7 +29,10 @@ pub(crate) struct Terminal {
 impl Terminal {
     pub(crate) fn new() -> Self {
         let style = ProgressStyle::with_template("{spinner} [{bar:24}] {elapsed:>3}  {prefix:.bold} {wide_msg}");
-        Self { bar: ProgressBar::no_length().with_style(style.expect("the template is valid").progress_chars("=> ")) }
+        // The log's lines would tear it.
+        let bar =
+            if tracing::enabled!(tracing::Level::INFO) { ProgressBar::hidden() } else { ProgressBar::no_length() };
+        Self { bar: bar.with_style(style.expect("the template is valid").progress_chars("=> ")) }
     }
 
     pub(crate) fn serial_in_socket(&self, abort: &Abort) -> Result<String> {

@@ -23,6 +23,9 @@ pub(super) struct Invocation {
     /// The folder that holds the results
     #[arg(long, global = true, value_name = "DIR", env = "DMDHIL_STORE", default_value = "results")]
     store: PathBuf,
+    /// Log the steps on standard error; -vv every exchange with the equipment, -vvv its raw bytes too
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    verbose: u8,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +65,7 @@ impl Invocation {
 
     /// Runs a command and explains its error, which is the input's fault unless it is marked otherwise.
     pub(super) fn conclude(&self, command: impl FnOnce() -> Result<Exit>) -> ExitCode {
+        crate::log::start(self.verbose);
         let outcome = panic::catch_unwind(AssertUnwindSafe(command))
             .unwrap_or_else(|_| Err(anyhow!(StationFault("dmdhil has a bug; please report the message above"))));
         let exit = outcome.unwrap_or_else(|error| {

@@ -7,6 +7,7 @@ mod filing;
 mod init;
 mod invocation;
 mod power;
+mod replay;
 mod reports;
 mod run;
 mod screen;
@@ -40,6 +41,8 @@ struct Cli {
 enum Command {
     #[command(flatten)]
     Run(run::Command),
+    /// Run the drivers and the analysis again on what `run --record` kept, with no equipment
+    Replay(replay::Command),
     /// Test unit after unit on a production line, from a web page or a terminal
     Station(station::Command),
     /// Write a commented fixture file and suite to start from
@@ -74,6 +77,7 @@ pub(crate) fn main() -> ExitCode {
     });
     invocation.conclude(|| match command {
         Command::Run(command) => command.run(&invocation),
+        Command::Replay(command) => command.run(&invocation),
         Command::Station(command) => command.run(&invocation),
         Command::Init(command) => command.run(&invocation),
         Command::Files(command) => command.run(&invocation),

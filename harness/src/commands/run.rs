@@ -1,14 +1,16 @@
 //! `run` and `resume`.
 
+use std::path::PathBuf;
+
 use anyhow::{Result, bail};
-use dmdhil_dmd::{Verdict, units::Seconds};
+use dmdhil_dmd::{Verdict, text, units::Seconds};
 use dmdhil_reports::{Filed, Run, Step};
 use dmdhil_twin::Speed;
 use serde::Serialize;
 
 use super::{Exit, Invocation, files::by_reason, table::table};
 use crate::{
-    engine::{Abort, Job, Recipe, Station, Unit},
+    engine::{Abort, Job, Recipe, Station, Unit, recording},
     methods::CATALOG,
     terminal::{Terminal, printable},
 };
@@ -18,7 +20,7 @@ pub(super) enum Command {
     /// Test one unit: open the bench, run a suite, power down, and write the record
     Run {
         #[command(flatten)]
-        recipe: Recipe,
+        recipe: Box<Recipe>,
         /// The unit's serial number, which may be any text
         #[arg(long, allow_hyphen_values = true)]
         serial: String,
@@ -26,6 +28,9 @@ pub(super) enum Command {
         labels: Labels,
         #[command(flatten)]
         pace: Pace,
+        /// Keep all traffic with the equipment in this file, for `replay`; frames go into FILE.files
+        #[arg(long, value_name = "FILE")]
+        record: Option<PathBuf>,
     },
     /// Go on with an interrupted or aborted run
     Resume {
@@ -71,10 +76,14 @@ impl Command {
     pub(super) fn run(self, invocation: &Invocation) -> Result<Exit> {
         let (store, abort, terminal) = (invocation.store()?, Abort::on_signals()?, Terminal::new());
         let filed = match self {
-            Self::Run { recipe, serial, labels, pace } => {
-                let job = Job::prepare(recipe, &CATALOG)?;
-                let hardware = job.hardware(&serial, pace.sim_speed)?;
-                job.start(labels.unit(&serial), &store, Station::new(hardware, &terminal, abort))?
+            Self::Run { recipe, serial, labels, pace, record } => {
+                let (job, files) = text::noting(|| Job::prepare(*recipe, &CATALOG));
+                let (job, unit) = (job?, labels.unit(&serial));
+                let mut hardware = job.hardware(&serial, pace.sim_speed)?;
+                if let Some(path) = record {
+                    hardware = recording::record(hardware, &path, &recording::Header::new(&job, unit.clone(), files))?;
+                }
+                job.start(unit, &store, Station::new(hardware, &terminal, abort))?
             }
             Self::Resume { run_id, serial, pace } => {
                 let journal = store.reopen(&run_id)?;
@@ -119,7 +128,7 @@ impl<'a> Document<'a> {
 /// Beyond this many steps the table keeps only those that need a look.
 const SHORT_TABLE: usize = 30;
 
-fn summary(Filed { run, report, record, .. }: &Filed) -> String {
+pub(super) fn summary(Filed { run, report, record, .. }: &Filed) -> String {
     let shown = run.steps.iter().filter(|step| run.steps.len() <= SHORT_TABLE || step.verdict.blocks());
     let rows: Vec<_> = shown.take(SHORT_TABLE).map(row).collect();
     let mut lines = Vec::new();
@@ -147,7 +156,7 @@ fn summary(Filed { run, report, record, .. }: &Filed) -> String {
         run.identity.serial, run.identity.device
     )));
     lines.extend(run.reason.iter().chain(&run.notes).map(|text| printable(text)));
-    if run.verdict == Verdict::Aborted {
+    if run.verdict == Verdict::Aborted && !run.recipe.is_null() {
         lines.push(format!("To go on: dmdhil resume {}", run.run_id));
     }
     lines.push(format!("Report  {}\nRecord  {}", report.display(), record.display()));

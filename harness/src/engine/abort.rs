@@ -6,11 +6,15 @@ use std::sync::{
 };
 
 use anyhow::{Context, Result, bail};
+use dmdhil_bench::tape::Tape;
 
 use crate::StationFault;
 
 #[derive(Clone, Default)]
-pub(crate) struct Abort(Arc<AtomicBool>);
+pub(crate) struct Abort {
+    requested: Arc<AtomicBool>,
+    tape: Option<Tape>,
+}
 
 impl Abort {
     /// One that Ctrl-C, SIGTERM and SIGHUP request. A process can have only one.
@@ -21,12 +25,18 @@ impl Abort {
         Ok(abort)
     }
 
+    /// The same request, for one run, whose recording keeps when it came.
+    pub(super) fn on_tape(&self, tape: &Tape) -> Self {
+        Self { requested: self.requested.clone(), tape: Some(tape.clone()) }
+    }
+
     pub(crate) fn request(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.requested.store(true, Ordering::Relaxed);
     }
 
     pub(crate) fn is_requested(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+        let is_requested = self.requested.load(Ordering::Relaxed);
+        self.tape.as_ref().map_or(is_requested, |tape| tape.stops(is_requested))
     }
 
     pub(crate) fn check(&self) -> Result<()> {

@@ -6,7 +6,10 @@ use std::{
 };
 
 use anyhow::{Result, bail};
-use dmdhil_bench::Fixture;
+use dmdhil_bench::{
+    Fixture,
+    tape::{Call, Tape},
+};
 use dmdhil_dmd::{Measurement, Profile, Verdict, units::Seconds};
 use dmdhil_reports::{Channel, Event, Figure, Run};
 use dmdhil_suites::OnFailure;
@@ -16,6 +19,7 @@ use super::{
     Abort, Expects, Job, Operator, Situation,
     plan::{Planned, Setting},
     recorder::Recorder,
+    recording::episode,
 };
 use crate::{
     lock::Lock,
@@ -150,8 +154,12 @@ impl<'a, 'r> Context<'a, 'r> {
 
     /// Lets time pass on the bench, and ends early as [`check`](Self::check) does.
     pub(crate) fn sleep(&mut self, span: impl Into<Duration>) -> Result<()> {
+        let tape = self.recorder.tape.clone();
+        episode(&tape, Call::new("clock", "pause"), || self.nap(span.into()))
+    }
+
+    fn nap(&mut self, mut left: Duration) -> Result<()> {
         const RESPONSE: Duration = Duration::from_millis(100);
-        let mut left = span.into();
         // The clock may run far faster than the wall's, so naps grow for as long as they are quick.
         let mut nap = RESPONSE;
         while !left.is_zero() {
@@ -184,7 +192,8 @@ impl<'a, 'r> Context<'a, 'r> {
 
     /// Waits until no other socket is using the fixture's camera, which is this one's until the lock is dropped.
     pub(crate) fn camera_turn(&mut self) -> Result<Option<Lock>> {
-        let Some((path, camera)) = self.fixture.path().zip(self.fixture.camera.as_ref()) else { return Ok(None) };
+        let path = self.fixture.path().filter(|_| !self.recorder.tape.is_replay());
+        let Some((path, camera)) = path.zip(self.fixture.camera.as_ref()) else { return Ok(None) };
         // Fixture files in one folder that describe a camera alike mean the same camera.
         let name = format!("{:?} {}", path.parent(), serde_json::to_string(camera)?);
         let patience = self.patience();
@@ -223,7 +232,8 @@ impl<'a, 'r> Context<'a, 'r> {
 
     pub(crate) fn ask(&mut self, question: &str, expects: Expects) -> Result<String> {
         self.recorder.flush();
-        self.recorder.operator.ask(question, expects, &self.patience())
+        let (Recorder { tape, operator, .. }, patience) = (&*self.recorder, self.patience());
+        episode(tape, Call::new("operator", "ask").sending(question), || operator.ask(question, expects, &patience))
     }
 
     /// The operator, as the bench's roles see them during this step.
@@ -231,7 +241,14 @@ impl<'a, 'r> Context<'a, 'r> {
         self.recorder.flush();
         let deadline = self.current.deadline.map(|deadline| Instant::now() + Duration::from(deadline - self.now()));
         let (operator, timeout) = (self.recorder.operator, self.current.step.timeout);
-        AtTheBench { operator, abort: self.abort, deadline, timeout, urgent: self.stopping }
+        AtTheBench {
+            operator,
+            tape: self.recorder.tape.clone(),
+            abort: self.abort,
+            deadline,
+            timeout,
+            urgent: self.stopping,
+        }
     }
 
     /// Asks until the answer is yes or no.
@@ -263,6 +280,7 @@ impl<'a, 'r> Context<'a, 'r> {
 
 struct AtTheBench<'a, 'r> {
     operator: &'r dyn Operator,
+    tape: Tape,
     abort: &'a Abort,
     /// On the wall's clock, as in [`Context::patience`].
     deadline: Option<Instant>,
@@ -272,7 +290,8 @@ struct AtTheBench<'a, 'r> {
 
 impl Attendant for AtTheBench<'_, '_> {
     fn instruct(&self, instruction: &str) -> Result<()> {
-        self.operator.ask(instruction, Expects::Done, &|| self.check()).map(drop)
+        let ask = || self.operator.ask(instruction, Expects::Done, &|| self.check()).map(drop);
+        episode(&self.tape, Call::new("operator", "instruct").sending(instruction), ask)
     }
 
     fn tell(&self, text: &str) {

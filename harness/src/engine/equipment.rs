@@ -3,7 +3,7 @@
 use std::{path::Path, sync::Arc};
 
 use anyhow::{Result, ensure};
-use dmdhil_bench::{Attached, Fixture, Hardware, HardwareKind};
+use dmdhil_bench::{Attached, Fixture, Hardware, HardwareKind, tape::Tape};
 use dmdhil_dmd::{Profile, yaml};
 use dmdhil_twin::{Speed, Twin};
 
@@ -30,8 +30,8 @@ pub(crate) fn load_fixture(name: &str, profile: &Profile) -> Result<Fixture> {
 pub(crate) fn hardware_of(fixture: &Fixture, profile: &Profile, inject: &[String]) -> Result<Arc<dyn Hardware>> {
     if fixture.hardware == HardwareKind::Sim {
         profile.require(dmdhil_twin::needs(profile))?;
-        return Ok(Arc::new(Twin::new(profile, fixture, 0, inject, Speed::Max)?));
+        return Ok(Tape::watch(Arc::new(Twin::new(profile, fixture, 0, inject, Speed::Max)?)));
     }
     ensure!(inject.is_empty(), "--inject is for a simulated station, and this one is real");
-    Ok(Arc::new(Attached::new()))
+    Ok(Tape::watch(Arc::new(Attached::new())))
 }

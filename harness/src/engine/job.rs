@@ -11,12 +11,12 @@ use dmdhil_twin::{Speed, Twin};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Abort, Catalog, Operator, Situation,
+    Abort, Catalog, Operator, SOFTWARE, Situation,
     equipment::{BUILT_IN, load_fixture},
     kept,
     plan::{Plan, Planned},
     recorder::Recorder,
-    sequence, verdict,
+    recording, sequence, verdict,
 };
 use crate::{StationFault, lock::Lock, roles::Roles};
 
@@ -77,7 +77,7 @@ pub(crate) fn parse_parameter(text: &str) -> Result<(String, String), &'static s
 }
 
 /// What is being tested, and by whom.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Unit {
     pub(crate) serial: String,
     pub(crate) lot: Option<String>,
@@ -128,7 +128,16 @@ impl Job {
         let profile = Profile::load(&recipe.device)?;
         let suite = Suite::load_as_it_was(&recipe.suite, &recipe.parameters, earlier_stock_suite)?;
         let fixture = load_fixture(&recipe.fixture, &profile)?;
-        let plan = Plan::check(&suite, &profile, &fixture, catalog)?;
+        Self::of(recipe, (profile, suite, fixture), catalog, false)
+    }
+
+    pub(super) fn of(
+        recipe: Recipe,
+        (profile, suite, fixture): (Profile, Suite, Fixture),
+        catalog: &'static Catalog,
+        replay: bool,
+    ) -> Result<Self> {
+        let plan = Plan::check(&suite, &profile, &fixture, catalog, replay)?;
         let image = fixture.fitted_bridge().map(|_| Image::of(&fixture)).transpose()?;
         Ok(Self { image, recipe, profile, fixture, suite, catalog, plan, exclusive: true })
     }
@@ -200,11 +209,24 @@ impl Job {
 
     /// Tests one unit. An error means that there is no finished record; any other trouble is in the verdict.
     pub(crate) fn start(&self, unit: Unit, store: &Store, station: Station) -> Result<Filed> {
-        let Unit { serial, lot, board_rev, operator, socket } = unit;
-        ensure!(!serial.trim().is_empty(), "the serial number is empty");
+        ensure!(!unit.serial.trim().is_empty(), "the serial number is empty");
         self.fixture.line.check_calibrations().context(StationFault("the station cannot be trusted"))?;
         let _fixture = self.claim_fixture()?;
-        let journal = store.begin(Identity {
+        let journal = store.begin(self.identity(unit, station.hardware.is_simulated())?)?;
+        kept::write_all(journal.folder(), self)?;
+        Ok(self.carry_out(journal, store, station)?.0)
+    }
+
+    /// Runs on hardware that plays a recording back, and also gives the results that differ from it.
+    pub(crate) fn replay(&self, unit: Unit, store: &Store, station: Station) -> Result<(Filed, Vec<String>)> {
+        // No statistic mixes simulated runs with real ones, and a run with no recipe cannot be resumed.
+        let mut journal = store.begin(Identity { recipe: serde_json::Value::Null, ..self.identity(unit, true)? })?;
+        journal.append(Event::Note("This is the replay of a recording, and no test of the unit.".into()))?;
+        self.carry_out(journal, store, station)
+    }
+
+    fn identity(&self, Unit { serial, lot, board_rev, operator, socket }: Unit, simulated: bool) -> Result<Identity> {
+        Ok(Identity {
             serial,
             lot,
             board_rev,
@@ -214,13 +236,11 @@ impl Job {
             device: self.profile.name.clone(),
             suite: self.suite.name.clone(),
             suite_version: self.suite.version.clone(),
-            simulated: station.hardware.is_simulated(),
-            software: concat!("dmdhil ", env!("CARGO_PKG_VERSION")).into(),
+            simulated,
+            software: SOFTWARE.into(),
             digests: self.digests(),
             recipe: serde_json::to_value(self.recipe.anchored()?)?,
-        })?;
-        kept::write_all(journal.folder(), self)?;
-        self.carry_out(journal, store, station)
+        })
     }
 
     /// Goes on with the run of [`to_resume`](Self::to_resume).
@@ -236,17 +256,26 @@ impl Job {
                 journal.append(Event::Digest { name: format!("{part} after resume {resumes}"), digest })?;
             }
         }
-        self.carry_out(journal, store, station)
+        Ok(self.carry_out(journal, store, station)?.0)
     }
 
-    fn carry_out(&self, journal: Journal, store: &Store, station: Station) -> Result<Filed> {
-        let mut recorder = Recorder::new(journal, station.hardware.clock(), station.operator);
-        let reach = sequence::run(self, station, &mut recorder);
-        let ending = verdict::of_run(self, recorder.run(), reach, recorder.now().0);
+    fn carry_out(&self, journal: Journal, store: &Store, station: Station) -> Result<(Filed, Vec<String>)> {
+        let (hardware, tape) = recording::taped(station.hardware);
+        let mut recorder = Recorder::new(journal, tape.clone(), station.operator);
+        let reach = sequence::run(self, Station { hardware, ..station }, &mut recorder);
+        let mut ending = verdict::of_run(self, recorder.run(), reach, recorder.now().0);
+        recording::close(&tape);
+        let differences = std::mem::take(&mut recorder.differences);
+        if let Some(departure) = tape.departure() {
+            (ending.verdict, ending.bin, ending.reason) = (Verdict::Error, None, Some(departure));
+        }
+        if let Some(why) = tape.write_error() {
+            recorder.append(Event::Note(format!("The recording is not whole: {why}")));
+        }
         let run_id = recorder.run().run_id.clone();
         let journal =
             recorder.close().with_context(|| format!("run {run_id} has been powered down, and can be resumed"))?;
-        Ok(store.finish(journal, ending)?)
+        Ok((store.finish(journal, ending)?, differences))
     }
 
     fn digests(&self) -> BTreeMap<String, String> {

@@ -55,6 +55,11 @@ pub(crate) trait Method: Send + Sync {
         false
     }
 
+    /// Whether it starts a program of the user's or reads a file, neither of which a replay may do.
+    fn reaches_outside(&self) -> bool {
+        self.reads_a_file()
+    }
+
     /// What a better bench would measure here and this one cannot, each with the reason. The engine records them.
     /// A name also stands for those that begin with it and a dot.
     fn gaps(&self, _at: &Situation) -> Vec<Measurement> {

@@ -14,8 +14,10 @@ mod judge;
 pub(crate) mod kept;
 mod method;
 mod operator;
+mod outcome;
 mod plan;
 mod recorder;
+pub(crate) mod recording;
 mod sequence;
 mod together;
 mod verdict;
@@ -29,3 +31,5 @@ pub(crate) use judge::Judge;
 pub(crate) use method::{Catalog, Condition, Method, Power, Registered, Situation, register};
 pub(crate) use operator::{Expects, Operator, Unattended};
 pub(crate) use together::{Seat, SharedChamber, faults_of, own_equipment, parse_injection};
+
+const SOFTWARE: &str = concat!("dmdhil ", env!("CARGO_PKG_VERSION"));

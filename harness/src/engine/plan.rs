@@ -81,9 +81,15 @@ impl Planned {
 }
 
 impl Plan {
-    pub(super) fn check(suite: &Suite, profile: &Profile, fixture: &Fixture, catalog: &Catalog) -> Result<Self> {
+    pub(super) fn check(
+        suite: &Suite,
+        profile: &Profile,
+        fixture: &Fixture,
+        catalog: &Catalog,
+        replay: bool,
+    ) -> Result<Self> {
         let mut planner =
-            Planner { profile, fixture, catalog, on_marginal: suite.on_marginal, powered: false, count: 0 };
+            Planner { profile, fixture, catalog, replay, on_marginal: suite.on_marginal, powered: false, count: 0 };
         planner.require_profile(&suite.steps)?;
         let steps = planner.steps(&suite.steps, &[])?;
         let with_power = |power| nested(&steps).filter(move |step| step.method.power() == power);
@@ -135,6 +141,8 @@ struct Planner<'a> {
     profile: &'a Profile,
     fixture: &'a Fixture,
     catalog: &'a Catalog,
+    /// The user's programs and files are not there, and are not needed.
+    replay: bool,
     /// The outermost suite's, for the steps that the engine adds.
     on_marginal: OnMarginal,
     powered: bool,
@@ -208,7 +216,7 @@ impl Planner<'_> {
         labels.extend(step.repeat.map(|round| counter("repeat", round as usize)));
 
         let method = (registered.read)(&Node { place: step.options.place.clone(), content: Content::Map(options) })?;
-        match method.check(&at) {
+        match if self.replay && method.reaches_outside() { Ok(()) } else { method.check(&at) } {
             Err(why) if step.best_effort && why.is::<Unable>() => skipped = Some(format!("{why:#}")),
             outcome => outcome.map_err(refuse)?,
         }

@@ -5,16 +5,19 @@
 
 use std::{
     path::Path,
-    sync::Arc,
     time::{Duration, Instant},
 };
 
 use anyhow::{Result, bail};
-use dmdhil_bench::Clock;
+use dmdhil_bench::{
+    Clock,
+    tape::{Call, Tape},
+};
 use dmdhil_dmd::{Verdict, units::Seconds};
 use dmdhil_reports::{Condition, Event, Journal, Run, Step, StepStart};
 
-use super::Operator;
+use super::{Operator, outcome, recording};
+use crate::terminal::title;
 
 /// The most of a soak's samples that a power cut can take. A killed process loses none.
 const SYNC_EVERY: Duration = Duration::from_secs(1);
@@ -24,12 +27,14 @@ const LONGEST_BURST: Duration = Duration::from_millis(20);
 
 pub(super) struct Recorder<'a> {
     journal: Journal,
-    clock: Arc<dyn Clock>,
+    pub(super) tape: Tape,
     /// The run's time less the clock's. The run's stands still while no process runs it.
     offset: Seconds,
     pub(super) operator: &'a dyn Operator,
     /// How many of the plan's outermost steps are behind.
     pub(super) done: usize,
+    /// In a replay, the results that are not as they were recorded.
+    pub(super) differences: Vec<String>,
     synced: Instant,
     last_finish: Instant,
     /// Places of finished steps whose verdicts wait for the disk before they are shown.
@@ -47,10 +52,21 @@ pub(super) struct Heading<'a> {
 }
 
 impl<'a> Recorder<'a> {
-    pub(super) fn new(journal: Journal, clock: Arc<dyn Clock>, operator: &'a dyn Operator) -> Self {
-        let offset = Seconds(journal.run().duration) - clock.now().into();
+    pub(super) fn new(journal: Journal, tape: Tape, operator: &'a dyn Operator) -> Self {
+        let offset = Seconds(journal.run().duration) - tape.now().into();
         let (now, unshown) = (Instant::now(), Vec::new());
-        Self { journal, clock, offset, operator, done: 0, synced: now, last_finish: now, unshown, failure: None }
+        Self {
+            journal,
+            tape,
+            offset,
+            operator,
+            done: 0,
+            differences: Vec::new(),
+            synced: now,
+            last_finish: now,
+            unshown,
+            failure: None,
+        }
     }
 
     pub(super) fn run(&self) -> &Run {
@@ -64,7 +80,7 @@ impl<'a> Recorder<'a> {
 
     /// The time since the run began, without its gaps.
     pub(super) fn now(&self) -> Seconds {
-        self.offset + self.clock.now().into()
+        self.offset + self.tape.now().into()
     }
 
     pub(super) fn append(&mut self, event: Event) {
@@ -99,15 +115,20 @@ impl<'a> Recorder<'a> {
             at,
         }));
         if let Some(step) = self.run().open_step() {
+            tracing::info!(serial = self.run().identity.serial, step = title(step), "started");
+            self.tape.remark(Call::new("run", "step begins").sending(name));
             self.operator.step_started(step, self.done);
         }
     }
 
     pub(super) fn finish(&mut self, index: usize, verdict: Verdict, reason: Option<String>) {
         // A step whose start could not be written must not close the one around it.
-        if self.run().open_step().is_none_or(|step| step.index != index) {
-            return;
+        let Some(step) = self.journal.run().open_step().filter(|step| step.index == index) else { return };
+        tracing::info!(serial = self.run().identity.serial, step = title(step), reason, "{verdict}");
+        if verdict == Verdict::Error {
+            recording::keep_last_exchanges(&self.tape, self.folder());
         }
+        self.differences.extend(outcome::differences(&self.tape, step, verdict));
         self.append(Event::StepFinished { at: self.now().0, verdict, reason });
         self.unshown.extend(self.run().steps.iter().rposition(|step| step.index == index));
         if verdict.blocks() || self.last_finish.elapsed() > QUICK_STEP || self.synced.elapsed() > LONGEST_BURST {

@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::{Result, anyhow};
-use dmdhil_bench::flash;
+use dmdhil_bench::{flash, tape::Call};
 use dmdhil_dmd::{
     Measurement, Verdict,
     units::{Count, Unit},
@@ -20,6 +20,7 @@ use super::{
     context::Current,
     plan::{Planned, Setting, counter},
     recorder::{Heading, Recorder},
+    recording::{episode, keep_last_exchanges},
     verdict::{self, Reach},
 };
 use crate::roles::{Bench, guard::Guard};
@@ -30,7 +31,7 @@ const GUARD_LOG: &str = "guard.log";
 /// Takes a run from wherever its journal ends to its power-down.
 pub(super) fn run(job: &Job, station: Station, recorder: &mut Recorder) -> Reach {
     recorder.operator.began(recorder.run(), job.length() + 1);
-    let (resuming, abort) = (!recorder.run().gaps.is_empty(), station.abort.clone());
+    let (resuming, abort) = (!recorder.run().gaps.is_empty(), station.abort.on_tape(&recorder.tape));
     let Some(bench) = open_bench(job, station, recorder) else {
         // A cable that is out today must not close a record of many weeks.
         return if resuming || abort.is_requested() { Reach::CutShort } else { Reach::Decided };
@@ -65,13 +66,18 @@ fn open_bench<'a>(job: &'a Job, station: Station, recorder: &mut Recorder) -> Op
     let opened = guarded(|| {
         let mut guard = Guard::post(job.roles(), &hardware, recorder.folder().join(GUARD_LOG))?;
         let mut show = |at: flash::Progress| operator.progress(at.stage, at.done as f64 / at.total.max(1) as f64);
-        let ensure = |image| flash::ensure(&job.fixture, &hardware, image, flash::When::Needed, &mut show);
+        let ensure = |image| {
+            episode(&recorder.tape, Call::new("bridge", "flash"), || {
+                let outcome = flash::ensure(&job.fixture, &hardware, image, flash::When::Needed, &mut show)?;
+                let bytes = if let flash::Outcome::Flashed { bytes, .. } = outcome { bytes } else { 0 };
+                Ok((bytes, outcome.to_string()))
+            })
+        };
         let opened = job
             .image
             .as_ref()
             .map(ensure)
             .transpose()
-            .map_err(Into::into)
             .and_then(|flashed| Ok((flashed, Bench::open(job.roles(), &hardware, chamber, &mut guard)?)));
         // This run has switched nothing on, and another program may be using the bench.
         guard.iter_mut().for_each(Guard::dismiss);
@@ -79,10 +85,8 @@ fn open_bench<'a>(job: &'a Job, station: Station, recorder: &mut Recorder) -> Op
     });
     match opened {
         Ok((flashed, bench)) => {
-            let verified = flashed.map(|outcome| {
-                let bytes = if let flash::Outcome::Flashed { bytes, .. } = outcome { bytes } else { 0 };
-                Measurement::logged("verified_bytes", Count(bytes as f64)).with_note(outcome.to_string())
-            });
+            let verified =
+                flashed.map(|(bytes, note)| Measurement::logged("verified_bytes", Count(bytes as f64)).with_note(note));
             if recorder.run().open_step().is_some_and(|step| step.measurements.is_empty()) {
                 let found = verified.into_iter().chain(job.limited_bench());
                 found.for_each(|measurement| recorder.append(Event::Measurement(measurement)));
@@ -262,7 +266,7 @@ impl<'a> Context<'a, '_> {
                 self.powered = true;
             }
             self.powered &= power != Power::Down;
-            step.method.run(self)?;
+            self.run_method()?;
             self.check_time()
         });
         if outcome.is_ok() && !is_urgent {
@@ -322,6 +326,9 @@ impl<'a> Context<'a, '_> {
         let left = guarded(|| (self.job.catalog.leave_safe)(&mut self));
         if let Err(cause) = &left {
             self.warn(format!("The chamber could not be left at a safe temperature: {cause:#}"));
+        }
+        if darkened.is_err() || left.is_err() {
+            keep_last_exchanges(&self.recorder.tape, self.recorder.folder());
         }
         if guarded(|| self.bench.power.is_safe_to_handle()).is_ok_and(|safe| safe) {
             left.iter()

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use dmdhil_bench::chamber::Chamber;
-use dmdhil_bench::{Attached, Fixture, Hardware, HardwareKind, Setup, light, supply};
+use dmdhil_bench::{Attached, Fixture, Hardware, HardwareKind, Setup, light, supply, tape::Tape};
 use dmdhil_twin::{Slot, Speed, Twin};
 use serde_json::json;
 
@@ -40,9 +40,9 @@ impl SharedChamber {
         let settings = fixture.chamber.as_ref().context("the fixture has no `chamber` to share")?;
         let simulated = fixture.hardware == HardwareKind::Sim;
         let lab = simulated.then(|| Twin::new(profile, fixture, 0, &[], Speed::Max)).transpose()?;
-        let hardware: Arc<dyn Hardware> = match &lab {
-            Some(lab) => Arc::new(lab.clone()),
-            None => Arc::new(Attached::new()),
+        let hardware = match &lab {
+            Some(lab) => Tape::watch(Arc::new(lab.clone())),
+            None => Tape::watch(Arc::new(Attached::new())),
         };
         let opened = Chamber::open(settings, Setup { fixture, profile, hardware: &hardware });
         let chamber = opened.context(StationFault("cannot open the chamber"))?;

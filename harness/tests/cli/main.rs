@@ -15,6 +15,7 @@ mod passes;
 mod power;
 mod production;
 mod qualification;
+mod recording;
 mod reports;
 mod saved;
 mod screen;

@@ -26,6 +26,10 @@ impl Method for PartAverage {
         Power::Any
     }
 
+    fn reaches_outside(&self) -> bool {
+        true
+    }
+
     fn check(&self, at: &Situation) -> Result<()> {
         let path = at.folder.join(&self.limits);
         let (limits, device) = (PatLimits::load(&path)?, &at.profile.name);

@@ -33,6 +33,10 @@ impl Method for Program {
         Power::Any
     }
 
+    fn reaches_outside(&self) -> bool {
+        true
+    }
+
     fn check(&self, at: &Situation) -> Result<()> {
         let program = External::find(&self.command, PathBuf::from(at.folder))?;
         self.found.get_or_init(|| program);

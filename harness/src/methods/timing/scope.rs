@@ -1,6 +1,6 @@
 //! Margins from a scope's waveforms.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -95,7 +95,10 @@ pub(super) fn run(cx: &mut Context) -> Result<()> {
         let attendant = cx.attendant();
         cx.bench.probe_bus(place, &attendant)?;
         let capture = match &settings.file {
-            Some(file) => fresh_capture(cx, &cx.fixture.resolve(file))?,
+            Some(file) => {
+                let saved = cx.saved_file(|cx| await_saving(cx, cx.fixture.resolve(file)))?;
+                Capture::read(&saved, &ReadOptions::default())?
+            }
             None => {
                 let periods = ports(cx.profile, &hookup).into_iter().map(|port| port.nominal_frequency.0.recip());
                 cx.bench.record_bus(&hookup, Seconds(CYCLES * periods.fold(0.0, f64::max)))?
@@ -110,7 +113,7 @@ pub(super) fn run(cx: &mut Context) -> Result<()> {
 }
 
 /// Waits until the file is saved anew. One that is there already is of another unit or condition.
-fn fresh_capture(cx: &mut Context, path: &Path) -> Result<Capture> {
+fn await_saving(cx: &Context, path: PathBuf) -> Result<PathBuf> {
     let stamp = || path.metadata().ok().map(|file| (file.modified().ok(), file.len()));
     let (stale, began) = (stamp(), Instant::now());
     cx.notice(&format!("Save the scope's capture as {}", path.display()));
@@ -121,7 +124,7 @@ fn fresh_capture(cx: &mut Context, path: &Path) -> Result<Capture> {
         ensure!(began.elapsed() < PATIENCE, "no new {} came in {}", path.display(), Seconds::from(PATIENCE));
         let now = stamp();
         if now == last && now != stale && now.is_some_and(|(_, length)| length > 0) {
-            return Ok(Capture::read(path, &ReadOptions::default())?);
+            return Ok(path);
         }
         last = now;
     }

@@ -57,11 +57,12 @@ struct Post {
 }
 
 impl Guard {
-    /// `None` where there is nothing that a guard could switch: on a twin, or with no such equipment.
+    /// `None` where there is nothing that a guard could switch: on a twin, in a replay, or with no such equipment.
     pub(crate) fn post(roles: Roles, hardware: &Arc<dyn Hardware>, log: PathBuf) -> Result<Option<Self>> {
         let Roles { fixture, profile, .. } = roles;
         let has_chamber = fixture.chamber.as_ref().is_some_and(|chamber| chamber.model != Model::Manual);
-        if hardware.is_simulated() || !(has_chamber || fixture.supply.is_some() || fixture.light.is_some()) {
+        let is_real = !hardware.is_simulated() && hardware.tape().is_none_or(|tape| !tape.is_replay());
+        if !is_real || !(has_chamber || fixture.supply.is_some() || fixture.light.is_some()) {
             return Ok(None);
         }
         let fixture_path = fixture.path().context("the fixture has no file")?.to_owned();

@@ -14,8 +14,6 @@ FOUR_RAILS, FIVE_RAILS = "DLP470NE", "DLP3020-Q1"
 STEPS = ["connect", "power-up", "bist", "pixel-screen", "timing-margins", "thermal-soak", "power-down"]
 # The manual's promise for the guard, in seconds.
 GUARD_TIME = 5
-# dmdhil sends these to every Keysight, though only an Infiniium has them.
-INFINIIUM_ONLY = (":ACQ:AVER ", ":SYST:HEAD ")
 
 
 @pytest.fixture
@@ -30,7 +28,7 @@ def build(tmp_path):
     yield build
     for lab in labs:
         lab.close()
-        assert [it for each in lab.instruments for it in each.refused if not it.startswith(INFINIIUM_ONLY)] == []
+        assert [it for each in lab.instruments for it in each.refused] == []
 
 
 def wait_for(condition, seconds):
