@@ -1,6 +1,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use dmdhil_dmd::yaml::in_plain_words;
+
 /// What can go wrong with a record, the store or a report.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -53,7 +55,7 @@ impl Error {
     }
 
     pub(crate) fn damaged(path: &Path, cause: impl ToString) -> Self {
-        Self::Damaged { path: path.into(), cause: cause.to_string() }
+        Self::Damaged { path: path.into(), cause: in_plain_words(&cause.to_string()) }
     }
 
     pub(crate) fn is_not_found(&self) -> bool {

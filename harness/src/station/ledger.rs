@@ -57,7 +57,8 @@ impl Ledger {
             bytes => {
                 let document: serde_json::Value = serde_json::from_slice(&bytes?)?;
                 ensure!(document["format"] == FORMAT, "this release reads format {FORMAT}, not {}", document["format"]);
-                Ok(Self::deserialize(document)?)
+                Self::deserialize(document)
+                    .map_err(|it| anyhow::anyhow!(dmdhil_dmd::yaml::in_plain_words(&it.to_string())))
             }
         };
         let ledger = read().with_context(|| format!("cannot read the station's counts in {}", path.display()))?;

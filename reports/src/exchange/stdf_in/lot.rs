@@ -181,6 +181,7 @@ impl Lot {
         let facts = std::mem::take(&mut self.facts);
         if !facts.is_empty() {
             let run = serde_json::from_str(&stdf_text::unescaped(&facts));
+            let run = run.map_err(|cause| dmdhil_dmd::yaml::in_plain_words(&cause.to_string()));
             let run = run.map_err(|cause| format!("the facts of part {} are not whole: {cause}", part.part_id))?;
             let run = RunSummary { imported_from: shared.common.imported_from.clone(), ..run };
             self.runs.push(Packed { values, ..Packed::new(run) });
