@@ -1,6 +1,8 @@
 //! Users' programs. They get their arguments as written and the run's particulars in the
 //! environment, so no serial number is ever read by a shell.
 
+mod session;
+
 use std::{
     env,
     fs::File,
@@ -12,11 +14,13 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use dmdhil_reports::Run;
+use dmdhil_reports::{Run, Step};
+pub(crate) use session::{Session, Waiting};
 
 /// How much of the end of a program's output is kept.
 const KEPT_BYTES: u64 = 64 << 10;
 
+#[derive(Debug)]
 pub(crate) struct External {
     program: PathBuf,
     arguments: Vec<String>,
@@ -63,21 +67,36 @@ impl External {
         Ok(Self { program, arguments: arguments.to_vec(), folder })
     }
 
+    /// The command for a program that outlasts the unit, and so must not find that in its environment.
+    pub(crate) fn for_station(&self, run: &Run) -> Command {
+        let mut command = Command::new(&self.program);
+        command
+            .args(&self.arguments)
+            .current_dir(&self.folder)
+            .env("DMDHIL_DEVICE", &run.identity.device)
+            .env("DMDHIL_SOCKET", run.identity.socket.as_deref().unwrap_or_default())
+            .env("DMDHIL_SIMULATED", run.identity.simulated.to_string());
+        command
+    }
+
+    pub(crate) fn for_step(&self, run: &Run) -> Command {
+        let mut command = self.for_station(run);
+        command
+            .env("DMDHIL_RUN_ID", &run.run_id)
+            .env("DMDHIL_SERIAL", &run.identity.serial)
+            .env("DMDHIL_LOT", run.identity.lot.as_deref().unwrap_or_default())
+            .env("DMDHIL_CONDITIONS", run.open_step().map(Step::conditions_text).unwrap_or_default());
+        command
+    }
+
     /// Runs the program with `input` as its standard input, and kills it when `patience` gives an error.
     pub(crate) fn run(&self, run: &Run, input: &[u8], patience: &dyn Fn() -> Result<()>) -> Result<Ended> {
         // Files, unlike pipes, never fill up and block a talkative program.
         let (mut stdin, stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?);
         stdin.write_all(input)?;
         stdin.rewind()?;
-        let unit = &run.identity;
-        let mut child = Command::new(&self.program)
-            .args(&self.arguments)
-            .current_dir(&self.folder)
-            .env("DMDHIL_RUN_ID", &run.run_id)
-            .env("DMDHIL_SERIAL", &unit.serial)
-            .env("DMDHIL_LOT", unit.lot.as_deref().unwrap_or_default())
-            .env("DMDHIL_DEVICE", &unit.device)
-            .env("DMDHIL_SIMULATED", unit.simulated.to_string())
+        let mut child = self
+            .for_step(run)
             .stdin(stdin)
             .stdout(stdout.try_clone()?)
             .stderr(stderr.try_clone()?)

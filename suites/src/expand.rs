@@ -1,6 +1,6 @@
 //! Turns a suite file and what it includes into plain steps.
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 
 use dmdhil_dmd::{
     digest, unknown,
@@ -8,7 +8,9 @@ use dmdhil_dmd::{
 };
 
 use crate::{
-    LimitRule, OnFailure, OnMarginal, Step, Suite,
+    LimitRule, OnFailure, OnMarginal, OnlyIf, Step, Suite,
+    budget::{self, Budget},
+    formula::Formula,
     parameters::Parameters,
     source::{Earlier, Source},
     syntax::{FORMAT, StepEntry, SuiteFile},
@@ -52,7 +54,9 @@ struct Expansion<'a> {
     digests: Vec<String>,
     bins: BTreeMap<String, u16>,
     steps_made: usize,
+    steps_written: usize,
     text_read: usize,
+    budget: Budget,
 }
 
 /// What the steps of one file have in common.
@@ -72,6 +76,7 @@ impl Expansion<'_> {
         on_marginal: OnMarginal,
     ) -> Result<(SuiteFile, Vec<Step>), Error> {
         let root = Node::parse(&source.name, &source.text)?;
+        self.budget.spend(root.size(), &root.place)?;
         root.check_format(FORMAT)?;
         let file: SuiteFile = root.read()?;
         if file.suite.trim().is_empty() {
@@ -110,13 +115,21 @@ impl Expansion<'_> {
             if let Some(method) = written.text() {
                 return Err(written.error(format!("a step is a map; write `use: {method}`")));
             }
-            let node = scope.parameters.fill(written)?;
+            let node = scope.parameters.fill(written, &mut self.budget)?;
             let entry: StepEntry = node.read()?;
-            let once = match (&entry.method, &entry.include) {
+            let origin = self.steps_written;
+            let mut once = match (&entry.method, &entry.include) {
                 (Some(method), None) => vec![self.step(method, &entry, &node, scope)?],
                 (None, Some(suite)) => self.include(suite, &entry, &node, scope)?,
                 _ => return Err(node.error("a step has either `use` or `include`")),
             };
+            if let Some(condition) = node.get("if") {
+                let formula = Arc::new(Formula::of_node(condition)?);
+                for step in &mut once {
+                    self.budget.spend(budget::of_text(formula.text()), &node.place)?;
+                    step.only_if.insert(0, OnlyIf { formula: formula.clone(), origin });
+                }
+            }
             self.unroll(&once, &entry, &node, &mut steps)?;
         }
         Ok(steps)
@@ -137,6 +150,8 @@ impl Expansion<'_> {
         }
         let options = Content::Map(entries(node, "with").to_vec());
         self.count(1, node)?;
+        let origin = self.steps_written;
+        self.steps_written += 1;
         Ok(Step {
             place: node.nearest(&["use"]).place.clone(),
             name: entry.name.clone().unwrap_or_else(|| method.into()),
@@ -155,6 +170,9 @@ impl Expansion<'_> {
             best_effort: entry.best_effort.unwrap_or_default(),
             bin: entry.bin.clone(),
             steps: node.get("steps").map(|list| self.steps(list, scope)).transpose()?.unwrap_or_default(),
+            only_if: Vec::new(),
+            origin,
+            begins_round_of: Vec::new(),
         })
     }
 
@@ -200,6 +218,16 @@ impl Expansion<'_> {
         let copies = axes.iter().map(|(_, values)| values.items().len()).fold(repeats as usize, usize::saturating_mul);
         self.count((copies - 1).saturating_mul(size(once)), node)?;
 
+        // Counted before anything is copied.
+        let swept = |(name, values): &(Node, Node)| {
+            budget::of_node(name).saturating_mul(copies)
+                + budget::of_node(values).saturating_mul(copies / values.items().len())
+        };
+        let at = node.get("at").map_or(0, budget::of_node).saturating_mul(copies);
+        let settings = axes.iter().map(swept).fold(at, usize::saturating_add).saturating_mul(size(once));
+        self.budget.spend(settings, &node.place)?;
+        self.budget.spend(budget::of_steps(once).saturating_mul(copies - 1), &node.place)?;
+
         let mut points = vec![entries(node, "at").to_vec()];
         for (name, values) in axes {
             let extend = |point: Vec<_>| {
@@ -207,17 +235,19 @@ impl Expansion<'_> {
             };
             points = points.into_iter().flat_map(extend).collect();
         }
+        // Repeats of an include go on counting where the repeats inside it end.
+        let inner = once.iter().filter_map(|step| step.repeat).max().unwrap_or(1);
         for (point, round) in points.iter().flat_map(|point| (0..repeats).map(move |round| (point, round))) {
+            let first = steps.len();
             for step in once {
-                // Repeats of an include go on counting where the repeats inside it end.
-                let inner = || once.iter().filter_map(|other| other.repeat).max().unwrap_or(1);
                 let repeat = if repeats > 1 {
-                    Some(step.repeat.map_or(round + 1, |own| round * inner() + own))
+                    Some(step.repeat.map_or(round + 1, |own| round * inner + own))
                 } else {
                     step.repeat
                 };
                 steps.push(Step { settings: [&point[..], &step.settings].concat(), repeat, ..step.clone() });
             }
+            steps[first].begins_round_of.extend((copies > 1).then(|| once[0].origin..self.steps_written));
         }
         Ok(())
     }

@@ -7,19 +7,22 @@
 //! This crate knows no test method. A step's options stay YAML, with their places, for the harness
 //! to read when it checks the plan against a device and a fixture.
 
+mod budget;
 mod expand;
+pub mod formula;
 mod level;
 mod limits;
 mod parameters;
 mod source;
 mod syntax;
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
 use dmdhil_dmd::{
     units::Seconds,
     yaml::{self, Node, Place},
 };
+use formula::Formula;
 pub use level::Level;
 pub use limits::LimitRule;
 pub use source::{Source, first_released, stock_names};
@@ -68,6 +71,21 @@ pub struct Step {
     pub bin: Option<String>,
     /// The read point that the method runs when it sees fit.
     pub steps: Vec<Step>,
+    /// Its own `if`, after those of the includes that it came from. It runs only if all hold.
+    pub only_if: Vec<OnlyIf>,
+    /// Counts the steps as they are written. Repeats and the points of a sweep share it.
+    pub origin: usize,
+    /// The origins of each repeated or swept group of steps, a new round of which begins with this step.
+    pub begins_round_of: Vec<Range<usize>>,
+}
+
+/// The `if` of a step or an include.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct OnlyIf {
+    pub formula: Arc<Formula>,
+    /// That of the first step that it is for. It reads only steps before that one.
+    pub origin: usize,
 }
 
 /// Why a suite could not be loaded.

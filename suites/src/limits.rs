@@ -1,33 +1,78 @@
 //! A suite's changes to the limits of a step. Tightening is free; loosening needs a reason.
 
+use std::sync::Arc;
+
 use dmdhil_dmd::{
     Measurement, Verdict,
-    units::{Unit, Value},
+    units::{Amount, Unit},
     unknown,
-    yaml::{Error, Node, Place},
+    yaml::{Content, Error, Node, Place},
 };
 
-use crate::syntax::LimitEntry;
+use crate::{
+    budget,
+    formula::{Formula, Kind},
+    syntax::LimitEntry,
+};
 
 /// One entry of a step's `limits`.
 #[derive(Clone, Debug)]
 pub struct LimitRule {
     place: Place,
     pattern: String,
-    entry: LimitEntry,
+    entry: Arc<LimitEntry>,
+    /// What stands for `min` and for `max`, and what they have come to in this run.
+    formulas: [Option<Arc<Formula>>; 2],
+    computed: [Option<(f64, Kind)>; 2],
 }
 
 impl LimitRule {
     pub(crate) fn read(name: &Node, rule: &Node) -> Result<Self, Error> {
-        let mut entry: LimitEntry = rule.read()?;
-        entry.reason = entry.reason.filter(|reason| !reason.trim().is_empty());
-        if entry.min.or(entry.max).or(entry.marginal).is_none() {
-            return Err(rule.error("a limit needs `min`, `max` or `marginal`"));
+        let formula = |key| {
+            let node = rule.get(key).filter(|node| node.text().is_some_and(|text| text.starts_with('=')));
+            node.map(|node| Formula::of_node(node).map(Arc::new)).transpose()
+        };
+        let formulas = [formula("min")?, formula("max")?];
+        let mut fixed = rule.clone();
+        if let Content::Map(entries) = &mut fixed.content {
+            for (key, _) in ["min", "max"].into_iter().zip(&formulas).filter(|(_, formula)| formula.is_some()) {
+                entries.retain(|(own, _)| own.text() != Some(key));
+            }
         }
-        if entry.marginal.is_some_and(|band| band.number < 0.0) {
+        let mut entry: LimitEntry = fixed.read()?;
+        entry.reason = entry.reason.filter(|reason| !reason.trim().is_empty());
+        if entry.marginal.as_ref().is_some_and(|band| band.number < 0.0) {
             return Err(rule.nearest(&["marginal"]).error("a marginal band cannot be negative"));
         }
-        Ok(Self { place: name.place.clone(), pattern: name.text().unwrap_or_default().into(), entry })
+        let (place, pattern) = (name.place.clone(), name.text().unwrap_or_default().into());
+        let read = Self { place, pattern, entry: Arc::new(entry), formulas, computed: [None, None] };
+        if !read.sets_a_bound() && read.entry.marginal.is_none() {
+            return Err(rule.error("a limit needs `min`, `max` or `marginal`"));
+        }
+        Ok(read)
+    }
+
+    /// Whether it has a `min` or a `max`.
+    pub fn sets_a_bound(&self) -> bool {
+        self.entry.min.is_some() || self.entry.max.is_some() || self.formulas().next().is_some()
+    }
+
+    /// Those of its bounds that are computed. They hold only in the rule that [`computed`](Self::computed) gives.
+    pub fn formulas(&self) -> impl Iterator<Item = &Arc<Formula>> {
+        self.formulas.iter().flatten()
+    }
+
+    /// The rule with the `value` of each formula, and what kind of value that is.
+    pub fn computed<E>(&self, mut value: impl FnMut(&Formula) -> Result<(f64, Kind), E>) -> Result<Self, E> {
+        let [min, max] = self.formulas.each_ref().map(|formula| formula.as_deref().map(&mut value).transpose());
+        Ok(Self { computed: [min?, max?], ..self.clone() })
+    }
+
+    /// What one more step with this rule adds to a plan and its record.
+    pub(crate) fn cost(&self) -> usize {
+        let formulas = self.formulas().map(|formula| formula.text());
+        let texts = formulas.chain(self.entry.reason.as_deref()).chain([&*self.pattern]);
+        2 * size_of::<Self>() + texts.map(budget::of_text).sum::<usize>()
     }
 
     /// The name of the measurement, in which `*` stands for any text.
@@ -56,9 +101,9 @@ impl LimitRule {
         }
         for limit in matched {
             let refuse = |why: String| Err(self.place.error(format!("{}: {why}", limit.name)));
-            let band = self.entry.marginal.filter(|band| band.unit != Some(Unit::Ratio));
-            for value in [self.entry.min, self.entry.max, band].into_iter().flatten() {
-                if value.unit.is_some_and(|unit| unit.symbol() != limit.unit) {
+            let band = self.entry.marginal.as_ref().filter(|band| !is_share(band));
+            for value in [self.entry.min.as_ref(), self.entry.max.as_ref(), band].into_iter().flatten() {
+                if value.of(&limit.unit).is_none() {
                     return refuse(format!("{value} is not in {}", limit.unit));
                 }
             }
@@ -66,7 +111,7 @@ impl LimitRule {
             if changed.min.zip(changed.max).is_some_and(|(min, max)| min > max) {
                 return refuse(format!("no value can be within {}", changed.limit_text()));
             }
-            if changed.min.or(changed.max).is_none() {
+            if changed.min.or(changed.max).is_none() && !self.sets_a_bound() {
                 return refuse("it has no limit for the marginal band to lie in; give `min` or `max`".into());
             }
             if self.loosens(limit) && self.entry.reason.is_none() {
@@ -101,11 +146,8 @@ impl LimitRule {
         if !self.matches(&measurement.name) {
             return measurement;
         }
-        let mut measurement = match self.entry.min.or(self.entry.max) {
-            Some(_) => self.rejudged(measurement),
-            None => measurement,
-        };
-        if let (Verdict::Pass, Some(band)) = (measurement.verdict, self.entry.marginal)
+        let mut measurement = if self.sets_a_bound() { self.rejudged(measurement) } else { measurement };
+        if let (Verdict::Pass, Some(band)) = (measurement.verdict, &self.entry.marginal)
             && measurement.margin().is_some_and(|margin| margin < band_width(band, &measurement))
         {
             measurement = measurement.ruled(Verdict::Marginal, format!("within {band} of the limit"));
@@ -139,20 +181,35 @@ impl LimitRule {
     }
 
     fn bounded(&self, limit: Measurement) -> Measurement {
-        let number = |bound: Option<Value>| bound.map(|value| value.number);
-        Measurement { min: number(self.entry.min).or(limit.min), max: number(self.entry.max).or(limit.max), ..limit }
+        let [min, max] = self.bounds(&limit);
+        Measurement { min: min.or(limit.min), max: max.or(limit.max), ..limit }
+    }
+
+    /// Nobody knows beforehand whether a formula will come out wider than `limit`. Without a reason, it can only tighten.
+    fn bounds(&self, limit: &Measurement) -> [Option<f64>; 2] {
+        let fixed = |bound: &Option<Amount>| bound.as_ref().map(|it| it.of(&limit.unit).unwrap_or(f64::NAN));
+        let own = |bound: Option<f64>| bound.filter(|_| self.entry.reason.is_none());
+        let in_unit = |(number, kind): &(f64, Kind)| if kind.fits(&limit.unit) { *number } else { f64::NAN };
+        let [min, max] = self.computed.each_ref().map(|bound| bound.as_ref().map(in_unit));
+        let min = min.map(|min| own(limit.min).map_or(min, |own| own.max(min)));
+        let max = max.map(|max| own(limit.max).map_or(max, |own| own.min(max)));
+        [fixed(&self.entry.min).or(min), fixed(&self.entry.max).or(max)]
     }
 
     fn loosens(&self, limit: &Measurement) -> bool {
-        self.entry.min.zip(limit.min).is_some_and(|(new, own)| new.number < own)
-            || self.entry.max.zip(limit.max).is_some_and(|(new, own)| new.number > own)
+        let [min, max] = self.bounds(limit);
+        min.zip(limit.min).is_some_and(|(new, own)| new < own) || max.zip(limit.max).is_some_and(|(new, own)| new > own)
     }
 }
 
+fn is_share(band: &Amount) -> bool {
+    band.symbol() == Unit::Ratio.symbol()
+}
+
 /// A percentage is of the span between two limits or of the size of one, unless the value is itself a share.
-fn band_width(band: Value, limit: &Measurement) -> f64 {
-    if band.unit != Some(Unit::Ratio) || limit.unit == Unit::Ratio.symbol() {
-        return band.number;
+fn band_width(band: &Amount, limit: &Measurement) -> f64 {
+    if !is_share(band) || limit.unit == Unit::Ratio.symbol() {
+        return band.of(&limit.unit).unwrap_or(band.number);
     }
     band.number * (limit.max.unwrap_or(0.0) - limit.min.unwrap_or(0.0)).abs()
 }
@@ -227,6 +284,25 @@ mod tests {
         };
         let found: Vec<_> = found.iter().map(measurement).collect();
         assert_eq!(rule("'*.current': {max: 1 A}").unmeasured(&found).is_some(), lacks);
+    }
+
+    #[rstest]
+    #[case("", 0.1, 0.12, Verdict::Fail, None)]
+    #[case("", 0.2, 0.12, Verdict::Pass, None)]
+    #[case("", 0.2, 0.15, Verdict::Fail, None)]
+    #[case(", reason: drift", 0.2, 0.15, Verdict::Pass, Some("drift"))]
+    fn a_computed_limit_loosens_only_with_a_reason(
+        #[case] more: &str,
+        #[case] max: f64,
+        #[case] amps: f64,
+        #[case] verdict: Verdict,
+        #[case] loosened: Option<&str>,
+    ) {
+        let rule = rule(&format!("VDD.current: {{max: = 2 * a.x{more}}}"))
+            .computed(|_| Ok::<_, ()>((max, Kind::Bare)))
+            .unwrap();
+        let judged = rule.apply(current(amps));
+        assert_eq!((judged.verdict, judged.loosened.as_deref()), (verdict, loosened));
     }
 
     #[test]

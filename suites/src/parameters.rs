@@ -8,6 +8,8 @@ use dmdhil_dmd::{
 };
 use indexmap::IndexMap;
 
+use crate::budget::Budget;
+
 pub(crate) struct Parameters(IndexMap<String, Node>);
 
 impl Parameters {
@@ -32,17 +34,27 @@ impl Parameters {
     }
 
     /// Fills in `node`, leaving its nested `steps` for their own turn.
-    pub(crate) fn fill(&self, node: &Node) -> Result<Node, Error> {
+    pub(crate) fn fill(&self, node: &Node, budget: &mut Budget) -> Result<Node, Error> {
         let content = match &node.content {
             Content::Scalar { text, quoted } => match text.strip_prefix('$').filter(|name| is_name(name)) {
-                Some(name) => return self.get(name, node).cloned(),
-                None => Content::Scalar { text: self.fill_text(text, node)?, quoted: *quoted },
+                Some(name) => {
+                    let value = self.get(name, node)?;
+                    budget.spend(value.size(), &node.place)?;
+                    return Ok(value.clone());
+                }
+                None => {
+                    let filled = self.fill_text(text, node)?;
+                    budget.spend(filled.len().saturating_sub(text.len()), &node.place)?;
+                    Content::Scalar { text: filled, quoted: *quoted }
+                }
             },
-            Content::List(items) => Content::List(items.iter().map(|item| self.fill(item)).collect::<Result<_, _>>()?),
+            Content::List(items) => {
+                Content::List(items.iter().map(|item| self.fill(item, budget)).collect::<Result<_, _>>()?)
+            }
             Content::Map(entries) => {
                 let fill = |(key, value): &(Node, Node)| match key.text() {
                     Some("steps") => Ok((key.clone(), value.clone())),
-                    _ => Ok((key.clone(), self.fill(value)?)),
+                    _ => Ok((key.clone(), self.fill(value, budget)?)),
                 };
                 Content::Map(entries.iter().map(fill).collect::<Result<_, Error>>()?)
             }

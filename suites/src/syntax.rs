@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use dmdhil_dmd::units::{Seconds, Value};
+use dmdhil_dmd::units::{Amount, Seconds};
 use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer, de::IgnoredAny};
@@ -51,6 +51,11 @@ pub(crate) struct StepEntry {
     pub(crate) include: Option<String>,
     /// The step's name in records and reports; by default the method's.
     pub(crate) name: Option<String>,
+    /// Run it only if this holds, such as `a.x > 100`, where `a.x` is the measurement `x` of the earlier step `a`.
+    #[serde(rename = "if")]
+    #[schemars(with = "Any")]
+    #[serde(default)]
+    only_if: Option<String>,
     /// The method's options, or the included suite's parameters.
     #[serde(default)]
     with: IndexMap<String, Any>,
@@ -86,10 +91,12 @@ pub(crate) struct StepEntry {
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "Limit")]
 pub(crate) struct LimitEntry {
-    pub(crate) min: Option<Value>,
-    pub(crate) max: Option<Value>,
+    /// A value, or a formula such as `= 2 * a.x`.
+    pub(crate) min: Option<Amount>,
+    /// A value, or a formula such as `= 2 * a.x`.
+    pub(crate) max: Option<Amount>,
     /// A band inside the limit in which a value is flagged: `20 mV`, or `10 %` of the limit.
-    pub(crate) marginal: Option<Value>,
+    pub(crate) marginal: Option<Amount>,
     /// Why the limit is wider than the device's. The report shows it.
     pub(crate) reason: Option<String>,
 }

@@ -55,10 +55,38 @@ fn steps_expand_in_order(#[case] steps: &str, #[case] expected: &str) {
 #[case("bins: {pass: 3, mirrors: 3}\nsteps: [{use: a}]", "bin 3 is already `pass`")]
 #[case("steps: [{use: a, sweep: {x: []}}]", "at least one value")]
 #[case("steps: [{use: a, repeat: 4000000000}]", "more than 100000 steps")]
+#[case("steps: [{use: a, if: }]", "mine.yaml:2:")]
+#[case("steps: [{use: a, if: b.x >}]", "mine.yaml:2:22: cannot read the formula `b.x >`")]
+#[case("steps: [{use: a, limits: 5}]", "found `5`, expected keys with values")]
+#[case("steps: [{use: a, limits: {x: 5}}]", "found `5`, expected keys with values")]
 #[case("format: 2\nnovelty: 1", "upgrade dmdhil")]
 fn a_mistake_names_its_place_and_cause(#[case] text: &str, #[case] expected: &str) {
     let error = load(text, &[]).unwrap_err();
     assert!(error.contains(expected), "{error}");
+}
+
+/// `LONG` stands for 60 kB of text, and `MANY` for 20,000 uses of it.
+#[rstest]
+#[case::option("steps: [{use: a, with: {question: LONG}, repeat: 90000}]")]
+#[case::name("steps: [{use: a, name: LONG, repeat: 90000}]")]
+#[case::reason("steps: [{use: a, limits: {x: {max: 1, reason: LONG}}, repeat: 90000}]")]
+#[case::condition("steps: [{use: a, at: {x: LONG}, repeat: 90000}]")]
+#[case::sweep("steps: [{use: a, sweep: {x: [LONG, b]}, repeat: 40000}]")]
+#[case::alias("description: &d LONG\nsteps: [{use: a, with: {x: *d}, repeat: 90000}]")]
+#[case::read_point("steps: [{use: a, repeat: 300, steps: [{use: b, with: {x: LONG}, repeat: 300}]}]")]
+#[case::include("steps: [{include: part.yaml, with: {time: LONG}, repeat: 40000}]")]
+#[case::parameter("parameters: {p: LONG}\nsteps: [{use: a, with: {x: [MANY]}}]")]
+fn a_small_file_cannot_fill_the_memory(#[case] text: &str) {
+    let text = text.replace("LONG", &"x".repeat(60_000)).replace("MANY", &"$p, '${p}', ".repeat(10_000));
+    let error = load(&text, &[]).map(|suite| suite.steps.len()).unwrap_err();
+    assert!(error.contains("mine.yaml:") && error.contains("more than 256 MiB"), "{error}");
+}
+
+#[test]
+fn the_most_steps_fit_if_they_are_of_a_usual_size() {
+    let step = "use: ask, with: {question: What does the meter show?, expect: {name: aux, min: 3 V, max: 4 V}}";
+    let suite = load(&format!("steps: [{{{step}, limits: {{aux: {{marginal: 5 %}}}}, repeat: 100000}}]"), &[]);
+    assert_eq!(suite.unwrap().steps.len(), 100_000);
 }
 
 #[test]

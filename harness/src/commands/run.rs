@@ -138,6 +138,8 @@ pub(super) fn summary(Filed { run, report, record, .. }: &Filed) -> String {
     }
     if left_out > 0 {
         lines.push(format!("{left_out} steps are listed only in the report."));
+        let skipped = run.deciding_steps().filter_map(Step::why_skipped).count();
+        lines.extend((skipped > 0).then(|| format!("Skipped steps among them: {skipped}.")));
     }
     if let Some(lacks) = run.limited_bench() {
         let results = run.deciding_steps().filter(|step| step.index > 0).flat_map(|step| &step.measurements);

@@ -12,16 +12,20 @@ use dmdhil_bench::{
 };
 use dmdhil_dmd::{Measurement, Profile, Verdict, units::Seconds};
 use dmdhil_reports::{Channel, Event, Figure, Run};
-use dmdhil_suites::OnFailure;
+use dmdhil_suites::{LimitRule, OnFailure};
 use serde::{Serialize, de::DeserializeOwned};
+use typed_arena::Arena;
 
 use super::{
-    Abort, Expects, Job, Operator, Situation,
+    Abort, Expects, Job, Judge, Operator, Situation,
+    formulas::Places,
+    kept,
     plan::{Planned, Setting},
     recorder::Recorder,
     recording::episode,
 };
 use crate::{
+    external::Waiting,
     lock::Lock,
     roles::{Attendant, Bench, Roles},
 };
@@ -44,7 +48,15 @@ pub(crate) struct Context<'a, 'r> {
     pub(super) torn_down: bool,
     /// No further step is to start.
     pub(super) stopping: bool,
+    /// Whether the pattern or the light may be other than the suite's steps have left them.
+    pub(super) disturbed: bool,
+    pub(super) places: Places,
+    /// A method may keep its limits for as long as it has the bench, so they last as long as the run.
+    pub(super) computed_limits: &'a Arena<LimitRule>,
 }
+
+/// How much a run may record, besides samples. All of that is in memory too.
+const LARGEST_RECORD: u64 = 512 << 20;
 
 /// The step that is running.
 pub(super) struct Current<'a> {
@@ -53,12 +65,15 @@ pub(super) struct Current<'a> {
     pub(super) deadline: Option<Seconds>,
     /// How many of its measurements an earlier process recorded.
     pub(super) inherited: usize,
+    /// The step's, with their formulas worked out.
+    pub(super) limits: &'a [LimitRule],
 }
 
 impl<'a, 'r> Context<'a, 'r> {
     /// Where this step stands in the plan.
     pub(crate) fn situation(&self) -> Situation<'a> {
-        self.job.situation(self.current.step)
+        let planned = self.job.situation(self.current.step);
+        Situation { judge: Judge { limits: self.current.limits, ..planned.judge }, ..planned }
     }
 
     /// Judges a measurement by the suite's limits too, journals it, and gives the verdict.
@@ -83,7 +98,7 @@ impl<'a, 'r> Context<'a, 'r> {
     pub(crate) fn next_step_promises(&self, name: &str) -> bool {
         let (plan, this) = (&self.job.plan, self.current.step);
         let next = plan.steps.iter().skip_while(|step| step.index != this.index).nth(1);
-        let at_once = next.filter(|next| next.skipped.is_none() && next.settings.is_empty());
+        let at_once = next.filter(|next| next.skipped.is_none() && next.only_if.is_empty() && next.settings.is_empty());
         at_once.is_some_and(|next| next.method.promises(&self.job.situation(next)).iter().any(|it| it == name))
     }
 
@@ -106,6 +121,19 @@ impl<'a, 'r> Context<'a, 'r> {
     /// A remark for the reader of the report.
     pub(crate) fn note(&mut self, text: impl Into<String>) {
         self.recorder.append(Event::Note(text.into()));
+    }
+
+    /// Keeps a file in the run's folder, and its digest in the journal.
+    pub(crate) fn attach(&mut self, name: &str, bytes: &[u8]) -> Result<()> {
+        let name = kept::write_attachment(self.recorder.folder(), self.run(), name, bytes)?;
+        self.note(format!("Attached: {name}"));
+        self.recorder.append(Event::Digest { name, digest: dmdhil_dmd::digest(bytes) });
+        Ok(())
+    }
+
+    /// Users' programs that stay running between steps and units.
+    pub(crate) fn waiting_programs(&self) -> &'a Waiting {
+        &self.job.programs
     }
 
     /// Names the values that [`log`](Self::log) will be given.
@@ -146,6 +174,14 @@ impl<'a, 'r> Context<'a, 'r> {
         self.recorder.check()?;
         self.abort.check()?;
         self.check_time()
+    }
+
+    /// An error if the run has recorded more than a station can be expected to hold.
+    pub(crate) fn check_room(&self) -> Result<()> {
+        if self.recorder.weight() > LARGEST_RECORD {
+            bail!("the run has recorded more than {} MiB of results; divide the suite", LARGEST_RECORD >> 20);
+        }
+        Ok(())
     }
 
     pub(super) fn check_time(&self) -> Result<()> {

@@ -15,6 +15,8 @@ pub(crate) struct StepCoverage {
     pub(crate) conditions: String,
     /// Why the step will not run, if it will not.
     pub(crate) skipped: Option<String>,
+    /// What must hold in the run for the step not to be skipped.
+    pub(crate) only_if: Vec<String>,
     /// The measurements that are held to a limit.
     pub(crate) judged: Vec<String>,
     /// Whether they are judged only as far as a saved file shows them.
@@ -43,6 +45,7 @@ impl Job {
             step: step.name.clone(),
             conditions: conditions.join(", "),
             skipped: step.skipped.clone(),
+            only_if: step.only_if.iter().map(|it| it.formula.text().into()).collect(),
             judged: Vec::new(),
             reads_a_file: step.method.reads_a_file(),
             not_measured: IndexMap::new(),
@@ -52,7 +55,8 @@ impl Job {
             let (gaps, limits) = (step.gaps(&at), step.method.limits(&at));
             let has_no_limit = |name: &String| {
                 let limit = limits.iter().find(|limit| limit.name == *name).map(|it| at.judge.apply(it.clone()));
-                limit.is_some_and(|limit| limit.min.or(limit.max).is_none())
+                let is_bounded = step.limits.iter().any(|rule| rule.matches(name) && rule.sets_a_bound());
+                !is_bounded && limit.is_some_and(|limit| limit.min.or(limit.max).is_none())
             };
             coverage.judged = step.method.promises(&at);
             coverage.judged.retain(|name| !has_no_limit(name) && !gaps.iter().any(|gap| covers(&gap.name, name)));

@@ -18,7 +18,7 @@ use super::{
     recorder::Recorder,
     recording, sequence, verdict,
 };
-use crate::{StationFault, lock::Lock, roles::Roles};
+use crate::{StationFault, external::Waiting, lock::Lock, roles::Roles};
 
 /// What to run. The journal keeps it, for `resume`.
 #[derive(Clone, Serialize, Deserialize, clap::Args)]
@@ -112,6 +112,7 @@ pub(crate) struct Job {
     pub(super) plan: Plan,
     /// Whether a run keeps others off the fixture.
     exclusive: bool,
+    pub(super) programs: Waiting,
 }
 
 impl Job {
@@ -139,7 +140,17 @@ impl Job {
     ) -> Result<Self> {
         let plan = Plan::check(&suite, &profile, &fixture, catalog, replay)?;
         let image = fixture.fitted_bridge().map(|_| Image::of(&fixture)).transpose()?;
-        Ok(Self { image, recipe, profile, fixture, suite, catalog, plan, exclusive: true })
+        Ok(Self {
+            image,
+            recipe,
+            profile,
+            fixture,
+            suite,
+            catalog,
+            plan,
+            exclusive: true,
+            programs: Waiting::default(),
+        })
     }
 
     /// The job of a run that can go on, provided that none of the user's files has changed. A stock suite is taken as it
@@ -156,7 +167,8 @@ impl Job {
             run.run_id,
             run.verdict
         );
-        let recipe = Recipe::deserialize(&run.recipe).context("the journal does not say how the run was started")?;
+        let recipe =
+            Recipe::deserialize(&run.recipe).ok().context("the journal does not say how the run was started")?;
         let ([_, stock_profile, built_in_fixture], outermost) = (recipe.built_in(), recipe.suite.clone());
         let hint = kept::hint(folder);
         let job = Self::prepare_as_it_was(recipe, catalog, &|name| kept::stock_suite(folder, name, &outermost))
@@ -239,7 +251,7 @@ impl Job {
             simulated,
             software: SOFTWARE.into(),
             digests: self.digests(),
-            recipe: serde_json::to_value(self.recipe.anchored()?)?,
+            recipe: self.recipe_for_journal()?,
         })
     }
 
@@ -276,6 +288,15 @@ impl Job {
         let journal =
             recorder.close().with_context(|| format!("run {run_id} has been powered down, and can be resumed"))?;
         Ok((store.finish(journal, ending)?, differences))
+    }
+
+    /// The dates of calibration go with it, where a reader of the first release takes no offence at them.
+    fn recipe_for_journal(&self) -> Result<serde_json::Value> {
+        let mut recipe = serde_json::to_value(self.recipe.anchored()?)?;
+        if !self.fixture.line.calibrations.is_empty() {
+            recipe[dmdhil_reports::CALIBRATIONS] = serde_json::to_value(&self.fixture.line.calibrations)?;
+        }
+        Ok(recipe)
     }
 
     fn digests(&self) -> BTreeMap<String, String> {

@@ -5,12 +5,14 @@
 //! suite.bist.yaml       a stock suite that it includes
 //! suite.2.mine.yaml     a file that it includes
 //! profile.1.yaml        the stock profile, if it had been corrected by the first resume
+//! attachments/1-spectrum.csv     a file that a step has attached
 //! ```
 
 use std::{fs, io::Write, path::Path};
 
 use anyhow::{Context, Result};
 use dmdhil_dmd::Profile;
+use dmdhil_reports::{ATTACHMENTS, Run};
 
 use super::Job;
 use crate::StationFault;
@@ -28,7 +30,7 @@ pub(super) fn write_all(folder: &Path, job: &Job) -> Result<()> {
         write(folder, &name, &source.text)?;
     }
     write_profile(folder, &job.profile)?;
-    write(folder, "fixture.yaml", &job.fixture.text())
+    write(folder, "fixture.yaml", job.fixture.text())
 }
 
 pub(crate) fn write_profile(folder: &Path, profile: &Profile) -> Result<()> {
@@ -43,6 +45,15 @@ pub(super) fn write_changed(folder: &Path, job: &Job, part: &str, resumes: usize
         _ => return Ok(()),
     };
     write(folder, &format!("{part}.{resumes}.yaml"), text)
+}
+
+/// Gives its path from the run's folder. The name that was asked for cannot lead to another folder or file.
+pub(super) fn write_attachment(folder: &Path, run: &Run, name: &str, bytes: &[u8]) -> Result<String> {
+    let plain = name.replace(|c: char| !c.is_alphanumeric() && !"-.".contains(c), "_");
+    let end = plain[plain.ceil_char_boundary(plain.len().saturating_sub(100))..].trim_end_matches('.');
+    let name = format!("{ATTACHMENTS}{}-{end}", run.attachments().count() + 1);
+    fs::create_dir_all(folder.join(ATTACHMENTS)).context("cannot make a folder for attachments")?;
+    write(folder, &name, bytes).map(|()| name)
 }
 
 /// The text that a stock suite had when the run of the suite `outermost` began, if it may have another now.
@@ -63,8 +74,8 @@ fn of_stock(name: &str) -> String {
     format!("suite.{}.yaml", name.replace('/', "."))
 }
 
-fn write(folder: &Path, name: &str, text: &str) -> Result<()> {
+fn write(folder: &Path, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
     let path = folder.join(name);
-    let written = fs::File::create(&path).and_then(|mut file| file.write_all(text.as_bytes()).and(file.sync_data()));
+    let written = fs::File::create(&path).and_then(|mut file| file.write_all(content.as_ref()).and(file.sync_data()));
     written.with_context(|| format!("cannot write {}", path.display())).context(StationFault("the store is not usable"))
 }

@@ -6,6 +6,7 @@ use anyhow::{Result, anyhow};
 use dmdhil_bench::Fixture;
 use dmdhil_dmd::{
     Measurement, Profile,
+    pattern::Pattern,
     profile::Section,
     units::Value,
     unknown,
@@ -34,6 +35,11 @@ pub(crate) trait Method: Send + Sync {
     /// Whether it runs the nested `steps`, through [`Context::read_point`].
     fn has_read_points(&self) -> bool {
         false
+    }
+
+    /// What it leaves on the bench for later steps, which the engine puts back if a resume or another step has undone it.
+    fn holds(&self) -> Option<Held> {
+        None
     }
 
     /// Refuses, before anything is powered, what the device or the fixture cannot do.
@@ -81,6 +87,13 @@ pub(crate) enum Power {
     Off,
     Up,
     Down,
+}
+
+/// A state of the bench that lasts until it is set again, or the power goes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Held {
+    Pattern(Pattern),
+    Light(bool),
 }
 
 /// Where a step stands in its plan.
@@ -152,6 +165,7 @@ pub(crate) struct Registered {
     pub(crate) schema: fn() -> Schema,
     pub(super) read: fn(&Node) -> Result<Box<dyn Method>, yaml::Error>,
     pub(super) needs: fn(Roles) -> Vec<Section>,
+    pub(super) takes_formulas: bool,
 }
 
 /// The fields of `M` are its options, and its doc comments are their help.
@@ -160,6 +174,7 @@ pub(crate) const fn register<M: Method + DeserializeOwned + JsonSchema + 'static
         name,
         read: |options| Ok(Box::new(options.read::<M>()?)),
         needs: M::needs,
+        takes_formulas: false,
         schema: || {
             SchemaSettings::default().with(|it| it.inline_subschemas = true).into_generator().root_schema_for::<M>()
         },
@@ -167,6 +182,12 @@ pub(crate) const fn register<M: Method + DeserializeOwned + JsonSchema + 'static
 }
 
 impl Registered {
+    /// Lets its options be computed in the run. That is only for a method whose options cannot harm the unit, since
+    /// they are checked when the step begins, and not before the power comes.
+    pub(crate) const fn with_formulas(self) -> Self {
+        Self { takes_formulas: true, ..self }
+    }
+
     pub(super) fn option_names(&self) -> Vec<String> {
         let schema = (self.schema)();
         let options = schema.get("properties").and_then(|options| options.as_object());

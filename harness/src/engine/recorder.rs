@@ -78,6 +78,10 @@ impl<'a> Recorder<'a> {
         self.journal.folder()
     }
 
+    pub(super) fn weight(&self) -> u64 {
+        self.journal.weight()
+    }
+
     /// The time since the run began, without its gaps.
     pub(super) fn now(&self) -> Seconds {
         self.offset + self.tape.now().into()

@@ -13,7 +13,7 @@ use dmdhil_suites::Suite;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Catalog, Context, Job, Recipe, Unit};
+use super::{Catalog, Context, Job, Method, Recipe, Unit};
 
 /// What the equipment and the drivers said last before a station's error, in the run's folder.
 const LAST_EXCHANGES: &str = "last-exchanges.jsonl";
@@ -99,14 +99,14 @@ where
 
 impl Context<'_, '_> {
     /// Runs the current step's method. A replay starts no program of the user's, and has none of their files.
-    pub(super) fn run_method(&mut self) -> Result<()> {
+    pub(super) fn run_method(&mut self, method: &dyn Method) -> Result<()> {
         let (step, tape) = (self.current.step, self.recorder.tape.clone());
-        if !(tape.has_file() && step.method.reaches_outside()) {
-            return step.method.run(self);
+        if !(tape.has_file() && method.reaches_outside()) {
+            return method.run(self);
         }
         let (measurements, error): (Vec<Measurement>, Option<String>) =
             episode(&tape, Call::new("run", "outside step").sending(&step.name), || {
-                let error = step.method.run(self).err().map(|cause| format!("{cause:#}"));
+                let error = method.run(self).err().map(|cause| format!("{cause:#}"));
                 Ok((self.run().open_step().map(|step| step.measurements.clone()).unwrap_or_default(), error))
             })?;
         if tape.is_replay() {

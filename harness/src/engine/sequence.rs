@@ -14,9 +14,10 @@ use dmdhil_dmd::{
 };
 use dmdhil_reports::{Condition, Event, Instrument};
 use dmdhil_suites::OnFailure;
+use typed_arena::Arena;
 
 use super::{
-    Abort, Context, Job, Power, Station,
+    Abort, Context, Held, Job, Power, Station,
     context::Current,
     plan::{Planned, Setting, counter},
     recorder::{Heading, Recorder},
@@ -32,6 +33,7 @@ const GUARD_LOG: &str = "guard.log";
 pub(super) fn run(job: &Job, station: Station, recorder: &mut Recorder) -> Reach {
     recorder.operator.began(recorder.run(), job.length() + 1);
     let (resuming, abort) = (!recorder.run().gaps.is_empty(), station.abort.on_tape(&recorder.tape));
+    let computed_limits = Arena::new();
     let Some(bench) = open_bench(job, station, recorder) else {
         // A cable that is out today must not close a record of many weeks.
         return if resuming || abort.is_requested() { Reach::CutShort } else { Reach::Decided };
@@ -45,11 +47,14 @@ pub(super) fn run(job: &Job, station: Station, recorder: &mut Recorder) -> Reach
         job,
         recorder,
         abort: &abort,
-        current: Current { step: &job.plan.teardown, deadline: None, inherited: 0 },
+        current: Current { step: &job.plan.teardown, deadline: None, inherited: 0, limits: &[] },
         applied: Vec::new(),
         powered: false,
         torn_down: false,
         stopping: false,
+        disturbed: true,
+        places: Default::default(),
+        computed_limits: &computed_limits,
     };
     let reach = guarded(|| Ok(cx.run_plan())).unwrap_or(Reach::CutShort);
     cx.abort = &no_abort;
@@ -162,6 +167,7 @@ impl<'a> Context<'a, '_> {
         labels.extend((attempt > 1 && parent.retries > 0).then(|| counter("try", attempt as usize)));
         labels.extend_from_slice(when);
         let mut verdicts = Vec::new();
+        self.disturbed = true;
         for step in &parent.read_point {
             verdicts.push(self.run_step(step, &labels));
             if verdicts.contains(&Verdict::Aborted) {
@@ -204,8 +210,15 @@ impl<'a> Context<'a, '_> {
                 conditions: conditions.clone(),
                 attempt,
             };
-            if let Some(why) = &step.skipped {
-                return self.skip(heading, why);
+            match self.why_skipped(step) {
+                Ok(None) => {}
+                Ok(Some(why)) => return self.skip(heading, &why),
+                Err(cause) => {
+                    self.recorder.start(heading);
+                    self.recorder.finish(step.index, Verdict::Error, Some(format!("{cause:#}")));
+                    self.stopping = true;
+                    return Verdict::Error;
+                }
             }
             let restored = self.restore_power(step);
             if restored.blocks() {
@@ -253,10 +266,13 @@ impl<'a> Context<'a, '_> {
         let deadlines = [self.current.deadline, step.timeout.map(|timeout| self.now() + timeout)];
         let deadline = deadlines.into_iter().flatten().reduce(|a, b| a.min(b));
         let inherited = self.run().open_step().map_or(0, |step| step.measurements.len());
-        let outer = mem::replace(&mut self.current, Current { step, deadline, inherited });
+        let outer = mem::replace(&mut self.current, Current { step, deadline, inherited, limits: &step.limits });
 
         let (power, is_urgent) = (step.method.power(), self.stopping);
         let outcome = guarded(|| {
+            // If either fails for a power-down, the teardown follows, and heeds neither.
+            let method =
+                if is_urgent { step.method.clone() } else { self.check_room().and_then(|()| self.compute())? };
             // The teardown changes nothing before the power is off.
             if step.index < self.job.plan.teardown.index {
                 self.settle(&step.settings)?;
@@ -266,9 +282,13 @@ impl<'a> Context<'a, '_> {
                 self.powered = true;
             }
             self.powered &= power != Power::Down;
-            self.run_method()?;
+            if self.powered && power != Power::Up && mem::take(&mut self.disturbed) {
+                self.put_back(method.holds())?;
+            }
+            self.run_method(&*method)?;
             self.check_time()
         });
+        self.disturbed |= power != Power::Any && step.method.holds().is_none();
         if outcome.is_ok() && !is_urgent {
             self.record_gaps();
         }
@@ -292,6 +312,28 @@ impl<'a> Context<'a, '_> {
                 self.record(gap);
             }
         }
+    }
+
+    /// Brings back the pattern and the light that the record says the suite has set since its latest power-up, but for
+    /// what the current step sets itself.
+    fn put_back(&mut self, own: Option<Held>) -> Result<()> {
+        let held = &self.job.plan.held;
+        if held.is_empty() {
+            return Ok(());
+        }
+        let passed = self.run().steps.iter().rev().filter(|step| step.verdict == Verdict::Pass);
+        let since_power_up = passed.filter_map(|step| held.get(&step.index)).map_while(|held| *held);
+        let (mut pattern, mut light) = (None, None);
+        for held in since_power_up {
+            match held {
+                Held::Pattern(it) => pattern = pattern.or(Some(it)),
+                Held::Light(on) => light = light.or(Some(on)),
+            }
+        }
+        if let Some(pattern) = pattern.filter(|_| !matches!(own, Some(Held::Pattern(_)))) {
+            self.bench.show(pattern)?;
+        }
+        light.filter(|_| !matches!(own, Some(Held::Light(_)))).map_or(Ok(()), |on| self.bench.light(on))
     }
 
     /// Sets the bench to `wanted`. What stays the same from step to step is left alone.

@@ -8,7 +8,7 @@ use dmdhil_dmd::{Measurement, Verdict};
 use dmdhil_reports::{Bin, Ending, Run, Step};
 use dmdhil_suites::LimitRule;
 
-use super::{Job, covers};
+use super::{Job, covers, plan::Planned};
 use crate::terminal::title;
 
 /// How far a run got.
@@ -67,7 +67,12 @@ pub(super) fn of_run(job: &Job, run: &Run, reach: Reach, at: f64) -> Ending {
     let has = |step: &Step, verdict| step.measurements.iter().any(|each| each.verdict == verdict);
     let failed = run.deciding_steps().find(|step| step.verdict == Verdict::Fail || has(step, Verdict::Fail));
     let blocked = run.deciding_steps().find(|step| step.verdict.blocks());
-    let undone = || first_undone(job, run);
+    let undone = || {
+        let is_the_suites = |step: &Step| (1..job.plan.teardown.index).contains(&step.index);
+        let is_empty = !run.deciding_steps().any(|step| is_the_suites(step) && step.verdict == Verdict::Pass);
+        let never_ran = first_undone(job, run).map(|name| format!("the step `{name}` never ran"));
+        never_ran.or_else(|| is_empty.then(|| "every step was skipped, so nothing was tested".into()))
+    };
     let verdict = match (failed, reach, blocked) {
         (Some(_), ..) => Verdict::Fail,
         (None, Reach::CutShort, _) => Verdict::Aborted,
@@ -87,7 +92,7 @@ pub(super) fn of_run(job: &Job, run: &Run, reach: Reach, at: f64) -> Ending {
     let explain = |step: &Step| format!("{}: {}", title(step), step.reason.as_deref().unwrap_or(step.verdict.as_str()));
     let reason = failed.or(blocked).map(explain).or_else(|| match verdict {
         Verdict::Aborted => Some("stopped on request".into()),
-        Verdict::Error => undone().map(|name| format!("the step `{name}` never ran")),
+        Verdict::Error => undone(),
         _ => None,
     });
     let bin = bin.map(|name| Bin { number: job.suite.bins[name], name: name.into() });
@@ -96,7 +101,17 @@ pub(super) fn of_run(job: &Job, run: &Run, reach: Reach, at: f64) -> Ending {
 
 /// The first step of the plan that has neither passed nor been skipped for a stated reason.
 fn first_undone<'a>(job: &'a Job, run: &Run) -> Option<&'a str> {
-    let done: HashSet<_> = run.deciding_steps().filter(|step| !step.verdict.blocks()).map(|step| step.index).collect();
+    let with = |verdict| run.deciding_steps().filter(move |step| step.verdict == verdict).map(|step| step.index);
+    let (passed, skipped): (HashSet<_>, HashSet<_>) =
+        (with(Verdict::Pass).collect(), with(Verdict::NotMeasured).collect());
     let last_power_down = [&job.plan.teardown].into_iter().filter(|teardown| teardown.powered);
-    job.plan.all().chain(last_power_down).find(|step| !done.contains(&step.index)).map(|step| step.name.as_str())
+    let mut waiting: Vec<&Planned> = job.plan.steps.iter().chain(last_power_down).rev().collect();
+    while let Some(step) = waiting.pop() {
+        if passed.contains(&step.index) {
+            waiting.extend(step.read_point.iter().rev());
+        } else if !skipped.contains(&step.index) {
+            return Some(&step.name);
+        }
+    }
+    None
 }

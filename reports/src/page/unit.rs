@@ -27,6 +27,9 @@ struct Page<'a> {
     /// What the bench lacked, and for each reason the names of what it has not measured.
     limited_bench: Option<&'a str>,
     unseen: Vec<(&'a str, IndexSet<&'a str>)>,
+    /// For each reason, the steps that were skipped for it.
+    skipped: Vec<(&'a str, IndexSet<String>)>,
+    calibrations: Vec<(&'a String, String)>,
     problems: Vec<Row>,
     more_problems: usize,
     loosened: Vec<Row>,
@@ -43,6 +46,7 @@ struct StepView<'a> {
     conditions: String,
     attempt: u32,
     superseded: bool,
+    skipped: bool,
     verdict: Verdict,
     reason: &'a Option<String>,
     duration: f64,
@@ -91,6 +95,8 @@ pub(crate) fn render(run: &Run) -> Result<String> {
         notes: &run.notes,
         limited_bench: run.limited_bench(),
         unseen: unseen(&results),
+        skipped: skipped(run),
+        calibrations: run.calibrations.iter().map(|(name, last_day)| (name, last_day.to_string())).collect(),
         more_problems: problems.len().saturating_sub(PROBLEMS),
         problems: problems.into_iter().take(PROBLEMS).map(row).collect(),
         loosened: once_each(results.iter().filter(|result| result.1.loosened.is_some())).map(row).collect(),
@@ -114,6 +120,7 @@ fn view(step: &Step, figures: Vec<Drawn>) -> StepView<'_> {
         conditions: step.conditions_text(),
         attempt: step.attempt,
         superseded: step.superseded,
+        skipped: step.why_skipped().is_some(),
         verdict: step.verdict,
         reason: &step.reason,
         duration: step.duration,
@@ -129,7 +136,12 @@ fn reason(run: &Run, results: &[(&Step, &Measurement)]) -> String {
         (Some(reason), _) => reason.clone(),
         (None, Verdict::Pass) => {
             let limited = results.iter().filter(|result| result.1.margin().is_some()).count();
-            let flags = [(count(Verdict::Marginal), "marginal"), (count(Verdict::NotMeasured), "not measured")];
+            let skipped = run.deciding_steps().filter_map(Step::why_skipped).count();
+            let flags = [
+                (count(Verdict::Marginal), "marginal"),
+                (count(Verdict::NotMeasured).saturating_sub(skipped), "not measured"),
+                (skipped, if skipped == 1 { "step skipped" } else { "steps skipped" }),
+            ];
             let flags = flags.iter().filter(|flag| flag.0 > 0).map(|(count, what)| format!("; {count} {what}"));
             format!("{limited} measurements are within their limits{}.", flags.collect::<String>())
         }
@@ -140,12 +152,19 @@ fn reason(run: &Run, results: &[(&Step, &Measurement)]) -> String {
 
 fn unseen<'a>(results: &[(&'a Step, &'a Measurement)]) -> Vec<(&'a str, IndexSet<&'a str>)> {
     let mut names = IndexMap::<&str, IndexSet<&str>>::new();
-    for (step, measurement) in results.iter().filter(|(step, it)| step.index > 0 && it.verdict == Verdict::NotMeasured)
-    {
-        let name = if step.verdict == Verdict::NotMeasured { &step.name } else { &measurement.name };
-        names.entry(measurement.note.as_deref().unwrap_or_default()).or_default().insert(name);
+    let ran = results.iter().filter(|(step, _)| step.index > 0 && step.why_skipped().is_none());
+    for (_, measurement) in ran.filter(|(_, it)| it.verdict == Verdict::NotMeasured) {
+        names.entry(measurement.note.as_deref().unwrap_or_default()).or_default().insert(&measurement.name);
     }
     names.into_iter().collect()
+}
+
+fn skipped(run: &Run) -> Vec<(&str, IndexSet<String>)> {
+    let mut steps = IndexMap::<&str, IndexSet<String>>::new();
+    for (step, why) in run.deciding_steps().filter_map(|step| Some((step, step.why_skipped()?))) {
+        steps.entry(why).or_default().insert(title(step));
+    }
+    steps.into_iter().collect()
 }
 
 fn title(step: &Step) -> String {

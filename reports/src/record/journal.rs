@@ -34,6 +34,7 @@ pub struct Journal {
     run: Run,
     last_write: Instant,
     last_modified: SystemTime,
+    weight: u64,
     /// The seal of a run that was filed before. It goes with the first new event.
     stale_seal: Option<PathBuf>,
     /// The operating system lets go of this when the process dies.
@@ -73,7 +74,7 @@ impl Journal {
 
     fn new(path: PathBuf, lock: File, file: File, run: Run, last_modified: SystemTime) -> Self {
         let out = Appender { file, waiting: Vec::new() };
-        Self { out, path, run, last_write: Instant::now(), last_modified, stale_seal: None, lock }
+        Self { out, path, run, last_write: Instant::now(), last_modified, weight: 0, stale_seal: None, lock }
     }
 
     /// The sum of all events so far.
@@ -87,10 +88,19 @@ impl Journal {
         self.last_modified.elapsed().unwrap_or_default()
     }
 
+    /// The bytes that this process has appended and that [`run`](Self::run) holds in full, which samples and
+    /// checkpoints are not.
+    pub fn weight(&self) -> u64 {
+        self.weight
+    }
+
     pub fn append(&mut self, event: Event) -> Result<()> {
         self.unseal()?;
         let may_wait = matches!(event, Event::Sample(..)) && self.last_write.elapsed() < BURST;
         let line = encode(&event);
+        if !matches!(event, Event::Sample(..) | Event::Checkpoint(_)) {
+            self.weight += line.len() as u64;
+        }
         self.run.apply(event).map_err(|cause| self.out_of_order(cause))?;
         self.out.waiting.extend_from_slice(&line);
         if may_wait { Ok(()) } else { self.flush() }

@@ -1,8 +1,9 @@
 //! The sum of a journal's events.
 
 use dmdhil_dmd::{Measurement, Verdict};
-use jiff::Timestamp;
-use serde::Serialize;
+use indexmap::IndexMap;
+use jiff::{Timestamp, civil::Date};
+use serde::{Deserialize, Serialize};
 
 use super::event::{Bin, Condition, Event, Gap, Identity, Instrument, StepStart};
 use super::figure::{DefectMap, Figure, Plot};
@@ -11,6 +12,12 @@ use super::log::{Channel, Log};
 /// The name of a measurement that marks a run whose bench left out checks that a full one makes. Its note says
 /// what the bench lacked. Its value is 0, since only rows with a value can be found in the tables without a scan.
 pub const LIMITED_BENCH: &str = "full_bench";
+
+/// How the name of a digest begins that is of an attached file. The whole name is its path from the run's folder.
+pub const ATTACHMENTS: &str = "attachments/";
+
+/// The key of a run's recipe under which the journal has [`Run::calibrations`].
+pub const CALIBRATIONS: &str = "calibrations";
 
 /// A run as far as it has gone. It serializes to the JSON that `dmdhil run` prints.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -28,6 +35,8 @@ pub struct Run {
     /// The latest time on the bench's clock, in seconds since the start.
     pub duration: f64,
     pub instruments: Vec<Instrument>,
+    /// The last day of each instrument's calibration, as the fixture file gave it.
+    pub calibrations: IndexMap<String, Date>,
     pub gaps: Vec<Gap>,
     pub notes: Vec<String>,
     /// Every attempt, in the order of starting.
@@ -74,6 +83,7 @@ impl Run {
             verdict: Verdict::Interrupted,
             reason: None,
             bin: None,
+            calibrations: IndexMap::deserialize(&identity.recipe[CALIBRATIONS]).unwrap_or_default(),
             recipe: identity.recipe.take(),
             identity,
             started,
@@ -96,6 +106,11 @@ impl Run {
     pub fn limited_bench(&self) -> Option<&str> {
         let opening = self.steps.iter().filter(|step| step.index == 0);
         opening.flat_map(|step| &step.measurements).find(|each| each.name == LIMITED_BENCH)?.note.as_deref()
+    }
+
+    /// The path of each attached file from the run's folder, with its digest.
+    pub fn attachments(&self) -> impl Iterator<Item = (&String, &String)> {
+        self.identity.digests.iter().filter(|(name, _)| name.starts_with(ATTACHMENTS))
     }
 
     /// The step that results now go to.
@@ -206,6 +221,12 @@ impl Step {
     pub fn conditions_text(&self) -> String {
         let each = self.conditions.iter().map(|condition| format!("{}={}", condition.name, condition.label));
         each.collect::<Vec<_>>().join(", ")
+    }
+
+    /// Why the step did not run, if it was skipped.
+    pub fn why_skipped(&self) -> Option<&str> {
+        let reason = self.reason.as_deref().filter(|_| self.verdict == Verdict::NotMeasured)?;
+        reason.strip_prefix("skipped: ")
     }
 
     /// The mirror defects that this step found, if it looked.

@@ -67,7 +67,8 @@ impl Synced {
                 to.put(&journal, journal_file)?;
                 to.put(&format!("{folder}{REPORT}"), report_file)?;
                 let in_folder = here.range(folder.to_owned()..).take_while(|(key, _)| key.starts_with(folder));
-                for (copy, _) in in_folder.filter(|(key, _)| key.ends_with(".yaml")) {
+                for (copy, _) in in_folder.filter(|(key, _)| key.ends_with(".yaml") || key.contains(crate::ATTACHMENTS))
+                {
                     to.put(copy, from.get(copy)?)?;
                 }
                 seals.push((seal, seal_file));

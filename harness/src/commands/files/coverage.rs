@@ -29,6 +29,7 @@ pub(super) fn text(device: &str, steps: &[StepCoverage]) -> String {
     let mut lines = vec![format!("What this bench judges of a {device}:")];
     let alike = |a: &StepCoverage, b: &StepCoverage| {
         (&a.step, &a.skipped, &a.judged, &a.not_measured) == (&b.step, &b.skipped, &b.judged, &b.not_measured)
+            && a.only_if == b.only_if
     };
     for points in steps.chunk_by(alike) {
         let StepCoverage { step, skipped, judged, not_measured, .. } = &points[0];
@@ -36,6 +37,7 @@ pub(super) fn text(device: &str, steps: &[StepCoverage]) -> String {
         let at = if conditions.is_empty() { String::new() } else { format!(" ({})", conditions.join("; ")) };
         lines.push(printable(&format!("  {step}{at}")));
         lines.extend(skipped.iter().map(|why| printable(&format!("    skipped       {why}"))));
+        lines.extend(points[0].only_if.iter().map(|formula| printable(&format!("    only if       {formula}"))));
         if !judged.is_empty() {
             lines.push(printable(&format!(
                 "    judged        {}{}",

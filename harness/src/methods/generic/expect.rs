@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, anyhow, ensure};
 use dmdhil_dmd::{
     Limit, Measurement,
-    units::{Count, Unit, Value},
+    units::{Amount, Count, Unit},
 };
 use regex::Regex;
 use schemars::JsonSchema;
@@ -16,9 +16,9 @@ pub(super) struct Expect {
     /// The name of the measurement.
     #[serde(default = "default_name")]
     name: String,
-    min: Option<Value>,
-    max: Option<Value>,
-    /// The unit of a reply that is a bare number, such as `mV`; by default the SI unit of the limits.
+    min: Option<Amount>,
+    max: Option<Amount>,
+    /// The unit of a reply that is a bare number, such as `mV` or `lx`; by default the SI unit of the limits.
     unit: Option<String>,
     equals: Option<String>,
     /// A regular expression that must be found in the reply.
@@ -31,23 +31,26 @@ fn default_name() -> String {
 
 const SOURCE: &str = "suite";
 /// SCPI instruments say 9.9e37 for an overload, and 9.91e37 for "not a number".
-const OVERLOAD: f64 = 9e37;
+pub(super) const OVERLOAD: f64 = 9e37;
 const QUOTED_CHARACTERS: usize = 200;
 
 impl Expect {
     pub(super) fn check(&self) -> Result<()> {
         let kinds =
-            [self.min.or(self.max).is_some() || self.unit.is_some(), self.equals.is_some(), self.matches.is_some()];
+            [self.bounds().next().is_some() || self.unit.is_some(), self.equals.is_some(), self.matches.is_some()];
         ensure!(
             kinds.iter().filter(|given| **given).count() <= 1,
             "`expect` takes limits, `equals` or `matches`, not several"
         );
         self.matches.as_deref().map(Regex::new).transpose().context("`matches` is not a regular expression")?;
-        let unit = self.scale()?.unit.unwrap_or(Unit::Count);
-        [self.min, self.max].into_iter().flatten().try_for_each(|bound| bound.of(unit).map(drop))?;
+        self.bounds().try_for_each(|bound| self.in_si(bound).map(drop))?;
         let Measurement { min, max, .. } = self.limit();
         ensure!(min.zip(max).is_none_or(|(min, max)| min <= max), "`min` is above `max`");
         Ok(())
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.name
     }
 
     /// The measurement, before there is a reply.
@@ -55,11 +58,10 @@ impl Expect {
         if !self.is_number() {
             return Measurement::required(&self.name, false, SOURCE);
         }
-        let scale = self.scale().unwrap_or(Value { number: 1.0, unit: None });
         // A bare limit is in the same unit as a bare reply.
-        let bound = |bound: Option<Value>| bound.map(|value| Count(in_si(value, scale)));
-        let limit = Limit::new(bound(self.min), bound(self.max), SOURCE).unjudged(&self.name);
-        Measurement { unit: scale.unit.unwrap_or(Unit::Count).symbol().into(), ..limit }
+        let bound = |bound: &Option<Amount>| bound.as_ref().map(|it| Count(self.in_si(it).unwrap_or(f64::NAN)));
+        let limit = Limit::new(bound(&self.min), bound(&self.max), SOURCE).unjudged(&self.name);
+        Measurement { unit: self.bare(1.0).map(|one| one.symbol().into()).unwrap_or_default(), ..limit }
     }
 
     /// An error means that the reply cannot be judged at all.
@@ -74,28 +76,36 @@ impl Expect {
     }
 
     fn judge_number(&self, reply: &str) -> Result<Measurement> {
-        let value: Value = reply.parse().map_err(|_| anyhow!("the reply {} is not one number", quote(reply)))?;
+        let value: Amount = reply.parse().map_err(|_| anyhow!("the reply {} is not one number", quote(reply)))?;
         ensure!(value.number.abs() < OVERLOAD, "the reply {} means an overload", quote(reply));
-        let scale = self.scale()?;
-        value.of(scale.unit.unwrap_or(Unit::Count))?;
-        Ok(Measurement { value: Some(in_si(value, scale)), ..self.limit() }.judged())
+        Ok(Measurement { value: Some(self.in_si(&value)?), ..self.limit() }.judged())
     }
 
     pub(super) fn is_number(&self) -> bool {
         self.equals.is_none() && self.matches.is_none()
     }
 
-    /// What a bare 1 stands for.
-    fn scale(&self) -> Result<Value> {
-        match &self.unit {
-            Some(unit) => Ok(format!("1 {unit}").parse()?),
-            None => Ok(Value { number: 1.0, unit: [self.min, self.max].iter().find_map(|bound| bound.as_ref()?.unit) }),
+    /// What a bare number stands for.
+    pub(super) fn bare(&self, number: f64) -> Result<Amount> {
+        let of_limits = || self.bounds().map(Amount::symbol).find(|symbol| *symbol != Unit::Count.symbol());
+        Ok(Amount::scaled(number, self.unit.as_deref().or_else(of_limits).unwrap_or_default())?)
+    }
+
+    fn in_si(&self, value: &Amount) -> Result<f64> {
+        let bare = self.bare(value.number)?;
+        let is_share = (value.symbol(), bare.symbol()) == (Unit::Count.symbol(), Unit::Ratio.symbol());
+        match value.unit {
+            None => Ok(bare.number),
+            Some(_) if is_share => Ok(value.number),
+            Some(_) => value.of(bare.symbol()).with_context(|| {
+                format!("expected a value in {}, but found one in {}: {value}", bare.symbol(), value.symbol())
+            }),
         }
     }
-}
 
-fn in_si(value: Value, scale: Value) -> f64 {
-    if value.unit.is_some() { value.number } else { value.number * scale.number }
+    fn bounds(&self) -> impl Iterator<Item = &Amount> {
+        self.min.iter().chain(&self.max)
+    }
 }
 
 /// The start of a reply, for a message.
@@ -115,6 +125,11 @@ mod tests {
     #[case("{min: 3.2 V, max: 3.4 V}", "+3.300E+00\r\n", Some(Verdict::Pass))]
     #[case("{min: 3.2 V, max: 3.4 V}", "3100 mV", Some(Verdict::Fail))]
     #[case("{unit: mV, min: 3200, max: 3.4 V}", "3300", Some(Verdict::Pass))]
+    #[case("{unit: mV, max: 3.3 V}", "3300", Some(Verdict::Pass))]
+    #[case("{min: 400 lx}", "412", Some(Verdict::Pass))]
+    #[case("{unit: cd/m², min: 400}", "399 cd/m²", Some(Verdict::Fail))]
+    #[case("{min: 400 lx}", "412 klx", None)]
+    #[case("{min: 400}", "412 lx", None)]
     #[case("{min: 3.2 V}", "9.9E37", None)]
     #[case("{min: 3.2 V}", "inf", None)]
     #[case("{min: 3.2 V}", "4 A", None)]
