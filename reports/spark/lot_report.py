@@ -55,13 +55,13 @@ spread as (
     select device, step, conditions, name, repeat, unit, count(*) as count, avg(value) as mean,
         avg(moving_range) * sqrt(pi()) / 2 as sigma_within, stddev(value) as sigma_overall,
         max_by(min, place) as min, max_by(max, place) as max,
-        count(distinct struct(min, max)) > 1 as limits_changed
+        count(distinct struct(min, max)) > 1 as limits_changed, unit = 'count' and every(value % 1 = 0) as counted
     from ordered group by all),
 room as (
-    select *, if(limits_changed, null, max - min) as width,
-        if(limits_changed, null, least(mean - min, max - mean)) as nearest
+    select *, if(limits_changed or counted, null, max - min) as width,
+        if(limits_changed or counted, null, least(mean - min, max - mean)) as nearest
     from spread)
-select * except (width, nearest),
+select * except (width, nearest, counted),
     try_divide(width, 6 * sigma_within) as cp, try_divide(nearest, 3 * sigma_within) as cpk,
     try_divide(width, 6 * sigma_overall) as pp, try_divide(nearest, 3 * sigma_overall) as ppk
 from room order by ppk nulls last"""

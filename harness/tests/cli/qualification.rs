@@ -1,6 +1,9 @@
 //! The qualification suites, and the evidence that is made of their runs.
 
-use std::fs;
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use rstest::rstest;
 
@@ -74,6 +77,7 @@ fn a_run_that_has_not_ended_shows_its_hours_and_is_no_pass() {
     crash(&bench, &bench.run("s.yaml", "DLP3020-Q1", "").json(0), 0.6);
     let test = &bench.dmdhil("evidence --suite mine --json").json(0)["tests"][0];
     assert!(test["sample"]["passed"] == 0 && test["units"][0]["outcome"] == "undecided", "{test}");
+    assert!(test["caveats"][0].as_str().unwrap().starts_with("Not sealed"), "{test}");
     assert!((5.0 * HOUR..25.0 * HOUR).contains(&test["units"][0]["stress"]["time"].as_f64().unwrap()));
 }
 
@@ -88,6 +92,102 @@ fn a_soak_that_an_error_stopped_goes_on_with_its_hours_and_read_points() {
     let unit = &test["units"][0];
     assert!(unit["gaps"] == 1 && (unit["tested_time"].as_f64().unwrap() - 30.0 * HOUR).abs() < 1.0, "{unit}");
     assert!(named(&test["drift"], "VCC.current")["units"] == 1);
+}
+
+/// One unit, which fails after a short stress, and the folder of its run.
+fn with_a_failed_unit() -> (Workbench, PathBuf) {
+    let soak = "{use: thermal-soak, with: {temperature: 30 °C, duration: 1 min}}";
+    let ask = "{use: ask, with: {question: Volts?, expect: {name: aux, max: 1 V}}}";
+    let bench = with_steps(&format!("steps: [{{use: power-up}}, {soak}, {ask}]"));
+    let run = bench.typing("run s.yaml --device DLP3020-Q1 --fixture sim --serial A --json", "2").json(1);
+    let folder = bench.path(run["report"].as_str().unwrap()).with_file_name("");
+    assert_eq!(
+        bench.dmdhil("evidence --suite mine --out before.html --json").json(0)["tests"][0]["sample"]["failed"],
+        1
+    );
+    (bench, folder)
+}
+
+fn rewrite(path: &Path, change: impl FnOnce(&str) -> String) {
+    fs::write(path, change(&fs::read_to_string(path).unwrap())).unwrap();
+}
+
+fn make_it_pass(folder: &Path) {
+    rewrite(&folder.join("journal.jsonl"), |journal| journal.replace("\"fail\"", "\"pass\""));
+}
+
+/// As someone would who knows how a seal is made.
+fn reseal(folder: &Path, change: fn(&Path)) {
+    let digest = || dmdhil_dmd::digest(fs::read(folder.join("journal.jsonl")).unwrap());
+    let before = digest();
+    change(folder);
+    rewrite(&folder.join("seal.json"), |seal| seal.replace(&before, &digest()));
+}
+
+fn unseal(folder: &Path) {
+    fs::remove_file(folder.join("seal.json")).unwrap();
+}
+
+#[rstest]
+#[case::edited(make_it_pass, "does not match the seal")]
+#[case::edited_and_unsealed(|folder: &Path| { make_it_pass(folder); unseal(folder) }, "passes beyond its limit")]
+#[case::edited_and_resealed(|folder: &Path| reseal(folder, make_it_pass), "passes beyond its limit")]
+#[case::another_unit(
+    |folder: &Path| reseal(folder, |it| rewrite(&it.join("journal.jsonl"), |text| text.replace(":\"A\",\"lot", ":\"B\",\"lot"))),
+    "not what the tables were made from"
+)]
+#[case::cut_before_the_failure(
+    |folder: &Path| { rewrite(&folder.join("journal.jsonl"), |text| text[..text.find("\"aux\"").unwrap()].into()); unseal(folder) },
+    "so is the failure"
+)]
+#[case::unsealed(unseal, "its seal is missing")]
+#[case::removed(|folder: &Path| fs::remove_dir_all(folder).unwrap(), "it is missing")]
+#[case::no_tables(|folder: &Path| fs::remove_dir_all(folder.join("../../tables")).unwrap(), "the tables lack")]
+#[case::report(|folder: &Path| rewrite(&folder.join("report.html"), |page| page.replace("FAIL", "PASS")), "report.html")]
+#[case::suite(|folder: &Path| rewrite(&folder.join("suite.yaml"), |suite| suite.replace("1 V", "3 V")), "suite.yaml")]
+fn evidence_refuses_a_record_that_is_not_as_it_was_written(#[case] alter: fn(&Path), #[case] cause: &str) {
+    let (bench, folder) = with_a_failed_unit();
+    alter(&folder);
+    bench.dmdhil("evidence --suite mine").refused(cause);
+    assert!(!bench.path("evidence.html").exists());
+}
+
+#[test]
+fn the_evidence_says_who_tested_with_what_and_lists_every_departure() {
+    let bench = with_steps(
+        "parameters: {time: 1 h}
+steps:
+- {use: power-up, limits: {VCC.current: {max: 1 A, reason: waiver 17}}}
+- use: thermal-soak
+  with: {temperature: 30 °C, duration: $time, standard: {name: Ours, parts: 1, lots: 1, hot: 105 °C, duration: 1 h}}
+- {use: ask, with: {question: Clean?, answer: yes}, retries: 1}
+- {use: bist, if: power-up.VCC.current > 5 A}",
+    );
+    let fixture = dmdhil_twin::sim_fixture(&dmdhil_dmd::Profile::load("DLP3020-Q1").unwrap()).text();
+    bench
+        .write("f.yaml", fixture.replace("line: {}", "line: {calibrations: {chamber: 2999-01-31, ruler: 2998-02-28}}"));
+    let line =
+        "run s.yaml --device DLP3020-Q1 --fixture f.yaml --serial A --operator night-shift --set time=2min --json";
+    let run = bench.typing(line, "n\ny\n").json(0);
+    let journal =
+        fs::read_to_string(bench.path(run["report"].as_str().unwrap()).with_file_name("journal.jsonl")).unwrap();
+    assert!(journal.contains("2999-01-31") && run["calibrations"]["chamber"] == "2999-01-31");
+
+    let evidence = bench.dmdhil("evidence --suite mine --lab <Lab> --report-id R-7</style> --json").json(0);
+    assert_eq!(evidence["tests"][0]["units"][0]["provenance"]["journal"], dmdhil_dmd::digest(&journal));
+    let page = fs::read_to_string(bench.path("evidence.html")).unwrap();
+    let departures = [
+        "waiver 17",
+        "the standard has 105 °C",
+        "The stress lasts 2 min",
+        "Retried: the step ask",
+        "Skipped: the step bist",
+    ];
+    let particulars = ["&lt;Lab&gt;", "night-shift", "2999-01-31", "2998-02-28", "time=2min", "Array temperature"];
+    for text in departures.iter().chain(&particulars).chain([&run["digests"]["suite"].as_str().unwrap()]) {
+        assert!(page.contains(text), "the page lacks {text}");
+    }
+    assert!(!page.contains("R-7</style>"));
 }
 
 #[rstest]

@@ -4,7 +4,7 @@ mod page;
 mod process;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use dmdhil_dmd::Verdict;
 use jiff::Timestamp;
@@ -48,6 +48,9 @@ pub struct LotReport {
     /// The verdict of each first test, in order.
     #[serde(skip)]
     history: Vec<Verdict>,
+    /// The unit report of each of `failed_units`. An imported run has none there.
+    #[serde(skip)]
+    unit_reports: Vec<PathBuf>,
     /// By device, with the number of runs that looked.
     #[serde(skip)]
     defects: BTreeMap<String, (DefectMap, usize)>,
@@ -106,6 +109,7 @@ impl Store {
             pareto.sort_by_key(|cause| std::cmp::Reverse(cause.units));
 
             let all = Tally::of(units.verdicts.iter().copied());
+            let failed_units = frames::summaries(&frames::rows(runs, failed.take(LISTED).collect())?)?;
             let mut report = LotReport {
                 runs: runs.height(),
                 passed_runs: all.passed,
@@ -123,7 +127,8 @@ impl Store {
                 pareto,
                 stations: shares(runs, "station", &units)?,
                 lots: shares(runs, "lot", &units)?,
-                failed_units: frames::summaries(&frames::rows(runs, failed.take(LISTED).collect())?)?,
+                unit_reports: failed_units.iter().map(|run| self.report_of(&run.run_id)).collect(),
+                failed_units,
                 measurements: Process::all(&view.snapshot, &finals)?,
                 history: units.firsts.iter().map(|&row| units.verdicts[row as usize]).collect(),
                 defects: defects(&finals)?,
@@ -138,7 +143,7 @@ impl Store {
 impl LotReport {
     /// Writes it as one self-contained HTML page.
     pub fn write(&self, path: &Path) -> Result<()> {
-        files::write_whole(path, page::render(self)?.as_bytes())
+        files::write_whole(path, page::render(self, path)?.as_bytes())
     }
 
     fn find(&self) -> Vec<String> {

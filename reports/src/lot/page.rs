@@ -1,5 +1,7 @@
 //! The lot report as a page.
 
+use std::path::Path;
+
 use dmdhil_dmd::Verdict;
 use serde::Serialize;
 
@@ -9,7 +11,7 @@ use crate::error::Result;
 use crate::figure::{Axis, Bar, Figure, Mark, Plot};
 use crate::page::charts::ControlChart;
 use crate::page::plot::{self, Drawn};
-use crate::page::{self, Shell};
+use crate::page::{self, Shell, link};
 
 /// The measurements whose charts the page has; each pair takes about 9 kB.
 const CHARTED: usize = 250;
@@ -18,6 +20,8 @@ const STATION_PLOTS: usize = 4;
 #[derive(Serialize)]
 struct Page<'a> {
     lot: &'a LotReport,
+    /// To the report of each failed unit that has one.
+    links: Vec<Option<String>>,
     figures: Vec<Drawn>,
     /// By place in the report's measurements.
     charts: Vec<(usize, [Drawn; 2])>,
@@ -25,7 +29,7 @@ struct Page<'a> {
     station_figures: Vec<Drawn>,
 }
 
-pub(super) fn render(lot: &LotReport) -> Result<String> {
+pub(super) fn render(lot: &LotReport, path: &Path) -> Result<String> {
     let passed: Vec<_> = lot.history.iter().map(|&verdict| f64::from(verdict == Verdict::Pass)).collect();
     let mut figures =
         Vec::from_iter(ControlChart::of_yield(&passed).map(|it| it.draw("Yield of first tests", "ratio")));
@@ -52,11 +56,12 @@ pub(super) fn render(lot: &LotReport) -> Result<String> {
         [] | [_] => "All chosen runs".into(),
         several => format!("{} lots", several.len()),
     };
+    let links = lot.unit_reports.iter().map(|report| link::between(path, report)).collect();
     let shell = Shell { kind: "Lot report", subject: &subject, simulated: lot.simulated };
     page::render(
         include_str!("page.html"),
         &shell,
-        &Page { lot, figures, charts: charts.collect(), uncharted, station_figures },
+        &Page { lot, links, figures, charts: charts.collect(), uncharted, station_figures },
     )
 }
 

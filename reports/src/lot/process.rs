@@ -78,11 +78,13 @@ impl Process {
 
     fn of(values: &Values, names: &[&str], station_of: &[u32]) -> Result<Self> {
         let Values { test, min, max, series, .. } = values;
-        let fixed = |limit: &Option<f64>| limit.filter(|_| !values.limits_changed);
+        let numbers = values.numbers()?;
+        // The indices assume a normal distribution, which a number of defects or cycles does not have.
+        let is_counted = test.unit == "count" && numbers.iter().all(|number| number.fract() == 0.0);
+        let fixed = |limit: &Option<f64>| limit.filter(|_| !values.limits_changed && !is_counted);
         let capability =
             Capability { min: *min, max: *max, ..Capability::of_individuals(series, fixed(min), fixed(max)) };
         let (lowest, highest) = series.min_max().unwrap_or_default();
-        let numbers = values.numbers()?;
         let charts = capability.sigma_within.filter(|&sigma| sigma > 0.0 && sigma.is_finite()).map(|sigma| {
             (Histogram::of(numbers, (lowest, highest), *min, *max), ControlChart::of(numbers, capability.mean, sigma))
         });
@@ -105,9 +107,9 @@ impl Process {
         })
     }
 
-    /// An index of a handful of units, or of a count, says little.
+    /// An index of a handful of units says little.
     pub(super) fn is_incapable(&self) -> bool {
-        self.capability.count >= 10 && self.test.unit != "count" && self.capability.ppk.is_some_and(|ppk| ppk < 1.33)
+        self.capability.count >= 10 && self.capability.ppk.is_some_and(|ppk| ppk < 1.33)
     }
 
     /// A stable, normal process has this many points beyond the limits in 1 chart of 40,000.

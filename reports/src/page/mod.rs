@@ -5,6 +5,7 @@
 
 mod canvas;
 pub(crate) mod charts;
+pub(crate) mod link;
 pub(crate) mod plot;
 pub(crate) mod row;
 pub(crate) mod sheet;

@@ -1,8 +1,10 @@
 //! Evidence from stress tests. It is never a verdict: whether it is enough is a person's decision.
 
+mod caveats;
 mod drift;
 mod life;
 mod page;
+mod provenance;
 mod stress;
 mod unit;
 
@@ -10,7 +12,9 @@ use std::collections::BTreeMap;
 
 pub use drift::Drift;
 use indexmap::{IndexMap, IndexSet};
+use jiff::Timestamp;
 pub use life::{Assumptions, Life};
+pub use provenance::{Basis, Equipment, Provenance};
 use rayon::prelude::*;
 use serde::Serialize;
 pub use stress::{READ_POINT, Standard, Stress};
@@ -23,6 +27,12 @@ use crate::{Filter, RunSummary, Store};
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct Evidence {
+    /// What the report is known by. Until it is set, it is made of the journals' digests and the assumptions.
+    pub report_id: String,
+    pub issued: Timestamp,
+    /// Names and addresses, which no run knows. The page leaves a line for one that is not set.
+    pub lab: Option<String>,
+    pub customer: Option<String>,
     pub simulated: bool,
     pub tests: Vec<StressTest>,
     pub warnings: Vec<String>,
@@ -36,8 +46,9 @@ pub struct StressTest {
     pub suite: String,
     pub standard: Option<Standard>,
     pub departures: Vec<String>,
-    /// The waivers and the limited benches that its passes rest on, a sentence for each.
+    /// The waivers, limited benches, skipped steps and the like that its passes rest on, a sentence for each.
     pub caveats: Vec<String>,
+    pub basis: Basis,
     pub sample: Sample,
     pub units: Vec<Unit>,
     /// The largest first.
@@ -62,33 +73,59 @@ pub struct Sample {
 
 impl Store {
     /// Gathers the chosen runs, also those under way. If `filter` names no suite and no run, it takes
-    /// the suites whose names begin with `qualification`.
+    /// the suites whose names begin with `qualification`. It refuses if the record of any is not as it was written.
     pub fn evidence(&self, filter: &Filter, assumptions: Option<&Assumptions>) -> Result<Evidence> {
         assumptions.map(Assumptions::check).transpose()?;
         let listing = self.runs(filter)?;
+        let (tabled, lost) = self.tabled()?;
         let mut warnings = listing.warnings;
         let named = !(filter.suites.is_empty() && filter.run_ids.is_empty());
-        let chosen =
-            listing.runs.iter().map(|it| &it.run).filter(|run| named || run.suite.starts_with("qualification"));
+        let is_chosen = |run: &RunSummary| named || run.suite.starts_with("qualification");
+        let mut problems = Vec::new();
+        // A run that has dropped out of the tables could be the one that failed.
+        for run_id in lost {
+            if self
+                .run(&run_id)
+                .map(|run| RunSummary::of(&run))
+                .ok()
+                .is_none_or(|it| filter.accepts(&it) && is_chosen(&it))
+            {
+                problems.push(format!("the tables lack run {run_id}; `dmdhil verify --repair` restores it"));
+            }
+        }
+        let chosen = listing.runs.iter().map(|it| &it.run).filter(|run| is_chosen(run));
         let (real, simulated): (Vec<_>, Vec<_>) = chosen.partition(|run| !run.simulated);
         if !real.is_empty() && !simulated.is_empty() {
             warnings.push(format!("Simulated runs left out, since there are real ones: {}.", simulated.len()));
         }
 
         // A journal of 1,000 hours takes a while to read.
-        let read = |summary: &&RunSummary| {
-            let mut remarks = Vec::new();
-            let run = self.run(&summary.run_id);
-            let run = run.map_err(|error| remarks.push(format!("Run {} is left out: {error}", summary.run_id)));
-            (run.ok().map(|run| (Unit::of(&run, &mut remarks), run.identity)), remarks)
+        let read = |summary: &&RunSummary| -> Result<_> {
+            let (trusted, mut remarks) = (self.trusted(summary, &tabled)?, Vec::new());
+            Ok((Unit::of(&trusted, &mut remarks), trusted.run.identity, remarks))
         };
         let taken = if real.is_empty() { &simulated } else { &real };
+        let (imported, taken): (Vec<&RunSummary>, Vec<_>) =
+            taken.iter().copied().partition(|run| run.imported_from.is_some());
+        if !imported.is_empty() {
+            warnings.push(format!("Imported runs left out, since they have no journal: {}.", imported.len()));
+        }
         let mut groups = BTreeMap::<_, Vec<_>>::new();
-        for (unit, remarks) in taken.par_iter().map(read).collect::<Vec<_>>() {
-            warnings.extend(remarks);
-            if let Some((unit, identity)) = unit {
-                groups.entry((identity.device, identity.suite)).or_default().push(unit);
+        for outcome in taken.par_iter().map(read).collect::<Vec<_>>() {
+            match outcome {
+                Ok((unit, identity, remarks)) => {
+                    warnings.extend(remarks);
+                    groups.entry((identity.device, identity.suite)).or_default().push(unit);
+                }
+                Err(error) => problems.push(error.to_string()),
             }
+        }
+        if !problems.is_empty() {
+            let advice = "Put these runs back from a copy of the store. `dmdhil verify` checks all of it.";
+            return Err(Error::Input(format!(
+                "no evidence is given, since its records cannot be trusted:\n{}\n{advice}",
+                problems.join("\n")
+            )));
         }
         if groups.is_empty() {
             let hint = "only suites whose names begin with `qualification` are taken unless --suite names another";
@@ -96,8 +133,12 @@ impl Store {
             return Err(Error::Input(format!("{} has no such runs; {hint}{causes}", self.root().display())));
         }
         let test = |((device, suite), units)| StressTest::new(device, suite, units, assumptions, &mut warnings);
-        let tests = groups.into_iter().map(test).collect();
-        Ok(Evidence { simulated: real.is_empty(), tests, warnings })
+        let tests: Vec<StressTest> = groups.into_iter().map(test).collect();
+        let journals: String =
+            tests.iter().flat_map(|test| &test.units).map(|unit| &*unit.provenance.journal).collect();
+        let digest = dmdhil_dmd::digest(format!("{journals}{}", serde_json::json!(assumptions)));
+        let (report_id, issued) = (format!("EV-{}", digest[..12].to_uppercase()), Timestamp::now());
+        Ok(Evidence { report_id, issued, lab: None, customer: None, simulated: real.is_empty(), tests, warnings })
     }
 }
 
@@ -114,7 +155,8 @@ impl StressTest {
         let standard = stresses().find_map(|stress| stress.standard.clone());
         Self {
             departures: stresses().flat_map(Stress::departures).collect::<IndexSet<_>>().into_iter().collect(),
-            caveats: caveats(&units),
+            caveats: caveats::of_test(&units),
+            basis: Basis::of(&units.iter().map(|unit| &unit.provenance).collect::<Vec<_>>()),
             sample: Sample::of(&units, standard.as_ref()),
             drift: drift::of(&units),
             life: assumptions.and_then(|assumptions| Life::of(&units, assumptions)),
@@ -124,18 +166,6 @@ impl StressTest {
             units,
         }
     }
-}
-
-fn caveats(units: &[Unit]) -> Vec<String> {
-    let mut counts = IndexMap::<String, usize>::new();
-    for unit in units {
-        let waived = unit.waivers.iter().map(|Waiver { name, limit, reason }| {
-            format!("Waiver: the limit on {name} was widened to {limit}, for this reason: {reason}.")
-        });
-        let limited = unit.limited_bench.iter().map(|lacks| format!("Limited bench. {lacks}"));
-        waived.chain(limited).for_each(|caveat| *counts.entry(caveat).or_default() += 1);
-    }
-    counts.into_iter().map(|(caveat, count)| format!("{caveat} Units: {count} of {}.", units.len())).collect()
 }
 
 /// A unit that was run again counts once, and no later run takes its failure away.

@@ -7,7 +7,7 @@ use minijinja::{context, value::Serde};
 
 use super::{Drift, Evidence, StressTest, Unit};
 use crate::error::Result;
-use crate::figure::{Axis, Figure, Line, Plot};
+use crate::figure::{Axis, Figure, Line, Mark, Plot};
 use crate::page::{self, Shell, plot};
 use crate::store::files;
 
@@ -15,6 +15,8 @@ use crate::store::files;
 const PLOTS: usize = 4;
 /// With more units than colours, all but the worst share one.
 const NAMED_LINES: usize = 8;
+/// Of temperature, each with [`NAMED_LINES`] units.
+const TRACES: usize = 30;
 
 impl Evidence {
     /// Writes it as one self-contained HTML page.
@@ -26,6 +28,10 @@ impl Evidence {
         };
         let content = context! {
             evidence => Serde(self),
+            // In a style sheet, where the template's own escaping does not hold.
+            margin => self.report_id.chars().map(|c| format!("\\{:06x}", u32::from(c))).collect::<String>(),
+            traces => Serde(self.tests.iter().map(traces).collect::<Vec<_>>()),
+            traced => TRACES * NAMED_LINES,
             plots => Serde(self.tests.iter().map(plots).collect::<Vec<_>>()),
         };
         let mut devices: Vec<_> = self.tests.iter().map(|test| test.device.as_str()).collect();
@@ -33,6 +39,29 @@ impl Evidence {
         let shell = Shell { kind: "Qualification evidence", subject: &devices.join(", "), simulated: self.simulated };
         files::write_whole(path, page::render(include_str!("evidence.html"), &shell, &content)?.as_bytes())
     }
+}
+
+fn traces(test: &StressTest) -> Vec<plot::Drawn> {
+    let traced: Vec<_> = test.units.iter().filter(|unit| unit.trace.iter().any(|line| !line.x.is_empty())).collect();
+    let figure = |units: &[&Unit]| {
+        let line = |unit: &&Unit| {
+            let mut points: Vec<_> =
+                unit.trace.iter().flat_map(|it| it.x.iter().copied().zip(it.y.iter().copied())).collect();
+            points.sort_by(|one, other| one.0.total_cmp(&other.0));
+            Line::new(&unit.serial, points)
+        };
+        let stress = units.iter().find_map(|unit| unit.stress.as_ref());
+        let targets = stress.into_iter().flat_map(|stress| [Some(stress.hot), stress.cold]).flatten();
+        let plot = Plot::Lines {
+            x: Axis::new("time in the run", "s"),
+            y: Axis::new("", "°C"),
+            lines: units.iter().map(line).collect(),
+            limits: targets.map(|target| Mark::new(format!("target {target}"), target.0)).collect(),
+            marks: Vec::new(),
+        };
+        plot::draw(&Figure::new("Array temperature", plot))
+    };
+    traced.chunks(NAMED_LINES).take(TRACES).map(figure).collect()
 }
 
 fn figure(test: &StressTest, drift: &Drift) -> Figure {

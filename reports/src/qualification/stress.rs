@@ -71,6 +71,10 @@ impl Stress {
             cold.map(|(ours, theirs)| differs("The array is cooled to", &ours, &theirs)),
             time.map(|(ours, theirs)| differs("The stress lasts", &ours, &theirs)),
             cycles.map(|(ours, theirs)| differs("The number of cycles is", &ours, &theirs)),
+            standard
+                .cold
+                .filter(|_| self.cold.is_none())
+                .map(|_| "The temperature is steady, where the standard cycles it.".into()),
             standard.departure.clone(),
         ];
         each.into_iter().flatten().collect()

@@ -7,8 +7,9 @@ use dmdhil_dmd::units::Seconds;
 use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
-use super::{READ_POINT, Stress};
-use crate::figure::Defect;
+use super::{Provenance, READ_POINT, Stress, caveats};
+use crate::figure::{Defect, Line};
+use crate::store::trust::Trusted;
 use crate::{Run, Step};
 
 #[derive(Debug, Serialize)]
@@ -33,6 +34,12 @@ pub struct Unit {
     pub waivers: Vec<Waiver>,
     /// What the bench lacked, if it left out checks that a full one makes.
     pub limited_bench: Option<String>,
+    /// Its skipped steps, retries and interruptions, a sentence for each.
+    pub irregularities: Vec<String>,
+    pub provenance: Provenance,
+    /// The array's temperature against the run's clock, for each step that logged it.
+    #[serde(skip)]
+    pub(super) trace: Vec<Line>,
     #[serde(skip)]
     pub(super) readings: IndexMap<Parameter, Vec<Reading>>,
 }
@@ -87,7 +94,9 @@ pub(super) struct Reading {
 }
 
 impl Unit {
-    pub(super) fn of(run: &Run, warnings: &mut Vec<String>) -> Self {
+    pub(super) fn of(trusted: &Trusted, warnings: &mut Vec<String>) -> Self {
+        let run = &trusted.run;
+        let logs = run.steps.iter().flat_map(|step| &step.logs).filter(|log| log.channel.name == "array");
         let mut unit = Self {
             serial: run.identity.serial.clone(),
             lot: run.identity.lot.clone(),
@@ -102,6 +111,9 @@ impl Unit {
             new_defects: None,
             waivers: waivers(run),
             limited_bench: run.limited_bench().map(String::from),
+            irregularities: caveats::of_run(run),
+            provenance: Provenance::of(trusted),
+            trace: logs.map(|log| log.line()).collect(),
             readings: IndexMap::new(),
         };
         let stresses = || run.deciding_steps().filter_map(Stress::of);

@@ -9,6 +9,7 @@ mod seal;
 mod serials;
 pub(crate) mod sync;
 mod tidy;
+pub(crate) mod trust;
 pub(crate) mod verify;
 pub(crate) mod view;
 
@@ -149,6 +150,11 @@ impl Store {
     /// Replays a run's journal, with every sample.
     pub fn events(&self, run_id: &str) -> Result<Events> {
         Events::open(&self.journal(run_id)?)
+    }
+
+    /// Where a filed run has its unit report.
+    pub(crate) fn report_of(&self, run_id: &str) -> PathBuf {
+        self.folder(run_id).join(REPORT)
     }
 
     fn folder(&self, run_id: &str) -> PathBuf {

@@ -62,6 +62,18 @@ fn a_filter_chooses_the_runs_of_the_page(#[case] filter: Filter, #[case] runs: u
     assert!(fs::read_to_string(page).unwrap().contains(&format!("Runs<b>{runs}</b>")));
 }
 
+#[rstest]
+#[case("count", "2", false)]
+#[case("count", "2.5", true)]
+#[case("V", "2", true)]
+fn a_count_has_no_capability(#[case] unit: &str, #[case] value: &str, #[case] has_one: bool) {
+    let (_folder, store) = store();
+    import(&store, format!("serial,dark\nunit,{unit}\nmin,0\nmax,4\nA,0\nB,{value}\nC,1\n")).unwrap();
+    let dark = &report(&store)["measurements"][0];
+    assert_eq!(["cp", "cpk", "pp", "ppk"].map(|index| dark[index].is_number()), [has_one; 4], "{dark}");
+    assert_eq!(dark["max"], 4.0);
+}
+
 #[test]
 fn simulated_and_real_runs_never_share_a_statistic() {
     let (_folder, store) = store();

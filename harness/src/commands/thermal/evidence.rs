@@ -27,6 +27,15 @@ pub(in crate::commands) struct Evidence {
     /// Of the bounds on the failure rate
     #[arg(long, value_name = "PCT", default_value = "60%", value_parser = percentage)]
     confidence: Ratio,
+    /// The laboratory's name and address, for the head of the report
+    #[arg(long, value_name = "TEXT", env = "DMDHIL_LAB")]
+    lab: Option<String>,
+    /// The customer's name and address
+    #[arg(long, value_name = "TEXT")]
+    customer: Option<String>,
+    /// Your own number for the report [default: one made of the journals' digests]
+    #[arg(long, value_name = "TEXT", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    report_id: Option<String>,
     #[command(flatten)]
     choice: Choice,
 }
@@ -40,9 +49,11 @@ struct Document<'a> {
 
 impl Evidence {
     pub(super) fn run(self, invocation: &Invocation) -> Result<Exit> {
-        let Self { out, activation_energy, mission, confidence, choice } = self;
+        let Self { out, activation_energy, mission, confidence, lab, customer, report_id, choice } = self;
         let assumptions = activation_energy.map(|it| Assumptions { activation_energy: it, mission, confidence });
-        let evidence = invocation.store()?.evidence(&choice.into(), assumptions.as_ref())?;
+        let mut evidence = invocation.store()?.evidence(&choice.into(), assumptions.as_ref())?;
+        (evidence.lab, evidence.customer) = (lab, customer);
+        evidence.report_id = report_id.unwrap_or(evidence.report_id);
         evidence.write(&out)?;
         invocation.print(&Document { evidence: &evidence, report: out.display().to_string() }, || {
             let mut lines: Vec<_> = evidence.tests.iter().flat_map(|it| summary(it, assumptions.is_some())).collect();

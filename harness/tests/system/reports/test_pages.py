@@ -1,10 +1,23 @@
 """The pages in Chromium: on a desk, on a phone and in print."""
 
+import re
+import subprocess
+
 from playwright.sync_api import expect, sync_playwright
 
 from support import AWKWARD, Case
 
 SERIAL = '<b>=серия/../7"'
+
+LIFE = """suite: life
+steps:
+  - { use: power-up, limits: { VCC.current: { max: 1 A, reason: waiver 17 } } }
+  - use: supply-currents
+  - use: thermal-soak
+    with: { duration: 2 h, every: 1 min, standard: { name: Ours, parts: 3, lots: 1, hot: 125 C, duration: 2 h } }
+  - use: supply-currents
+  - { use: bist, if: supply-currents.VCC.current > 1 A }
+"""
 
 # Labels that a picture's edge cuts off.
 CLIPPED = """() => [...document.querySelectorAll('svg text')].filter(text => {
@@ -71,6 +84,39 @@ class Pages(Case):
         for chart in ["Histogram", "Control chart"]:
             expect(page.locator(":target").get_by_role("img", name=chart)).to_be_in_viewport()
         expect(page.locator(":target")).to_contain_text("max 1.9 V")
+
+    def test_a_lot_report_leads_with_its_failed_units_and_links_to_their_reports(self):
+        store = "a store #1 50%"
+        self.run_unit("good", "--lot", "L1", store=store)
+        self.run_unit(SERIAL, "--lot", "L1", "--inject", "vcc-overcurrent", store=store, status=1)
+        for out in [[], ["--out", "new/pages"]]:
+            page = self.open(self.dmdhil("report", *out, store=store)["report"])
+            expect(page.locator(".headline")).to_contain_text("1 of 2 units failed")
+            link = page.get_by_role("link", name=SERIAL)
+            expect(link).to_be_in_viewport()
+            link.click()
+            expect(page.locator("h1")).to_have_text(SERIAL)
+            expect(page.locator(".verdict")).to_contain_text("FAIL")
+
+    def test_the_evidence_prints_as_a_test_report(self):
+        (self.folder / "life.yaml").write_text(LIFE)
+        runs = [self.run_unit(it, "--lot", "L1", "--operator", "night shift", suite="life.yaml") for it in ["A", SERIAL]]
+        expect(self.open(runs[0]["report"]).locator(".skipped")).to_contain_text("does not hold")
+        evidence = self.dmdhil("evidence", "--suite", "life", "--lab", "Optics lab\nBuilding 2", "--report-id", 'R-7 "é"')
+        page = self.open(evidence["report"])
+        expect(page.locator(".departures")).to_contain_text("waiver 17")
+        expect(page.get_by_role("img", name="Array temperature")).to_be_visible()
+
+        page.emulate_media(media="print")
+        text = subprocess.run(["pdftotext", "-layout", "-", "-"], input=page.pdf(format="A4"), capture_output=True, check=True)
+        sheets = text.stdout.decode().split("\f")[:-1]
+        for number, sheet in enumerate(sheets, 1):
+            self.assertRegex(sheet, rf'Test report R-7 "é"\s+{number} ?/ ?{len(sheets)}')
+            self.assertIn("SIMULATED", sheet)
+        self.assertRegex(sheets[-1], re.compile("Sign-off.*Authorised by.*End of report", re.DOTALL))
+        journal = evidence["tests"][0]["units"][0]["provenance"]["journal"]
+        for words in ["Optics lab", "night shift", journal, runs[0]["digests"]["suite"]]:
+            self.assertIn(words, "".join(sheets))
 
     def test_a_comparison_names_its_regression(self):
         for unit in range(2):
