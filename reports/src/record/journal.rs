@@ -21,6 +21,9 @@ const FORMAT: u32 = 1;
 /// Samples that come faster than this share a write. At a bench's pace each has its own.
 const BURST: Duration = Duration::from_millis(20);
 
+/// A short result takes far more room in the report and the tables than its line does.
+const OVERHEAD: u64 = 256;
+
 /// The open record of a run, from [`Store::begin`](crate::Store::begin) or
 /// [`Store::reopen`](crate::Store::reopen). No other process can open it meanwhile.
 ///
@@ -88,8 +91,7 @@ impl Journal {
         self.last_modified.elapsed().unwrap_or_default()
     }
 
-    /// The bytes that this process has appended and that [`run`](Self::run) holds in full, which samples and
-    /// checkpoints are not.
+    /// About how many bytes this process has added to [`run`](Self::run). Samples and checkpoints do not pile up there.
     pub fn weight(&self) -> u64 {
         self.weight
     }
@@ -99,7 +101,7 @@ impl Journal {
         let may_wait = matches!(event, Event::Sample(..)) && self.last_write.elapsed() < BURST;
         let line = encode(&event);
         if !matches!(event, Event::Sample(..) | Event::Checkpoint(_)) {
-            self.weight += line.len() as u64;
+            self.weight += line.len() as u64 + OVERHEAD;
         }
         self.run.apply(event).map_err(|cause| self.out_of_order(cause))?;
         self.out.waiting.extend_from_slice(&line);
