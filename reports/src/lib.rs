@@ -30,6 +30,7 @@ pub use record::run::{ATTACHMENTS, CALIBRATIONS, LIMITED_BENCH, Run, Step};
 pub use store::compact::Compacted;
 pub use store::listing::{Listed, Listing};
 pub use store::place::Place;
+pub use store::search::{Candidate, Found, Hit, OpenRun};
 pub use store::sync::Synced;
 pub use store::verify::{Problem, Verification};
 pub use store::{Filed, Store};

@@ -6,6 +6,7 @@ pub(crate) mod files;
 pub(crate) mod listing;
 pub(crate) mod place;
 mod seal;
+pub(crate) mod search;
 mod serials;
 pub(crate) mod sync;
 mod tidy;

@@ -68,15 +68,20 @@ impl Snapshot {
         self.map_tests_within(AT_ONCE, runs, &each)
     }
 
-    /// A warning, if any of `runs` was on a bench that left checks out.
-    pub(crate) fn limited_bench(&self, runs: &DataFrame) -> Result<Option<String>> {
-        let count = |(batch, places): &Places| {
+    /// The rows of those of `runs` that were on a bench that left checks out.
+    pub(crate) fn limited_rows(&self, runs: &DataFrame) -> Result<Vec<u32>> {
+        let rows = |(batch, places): &Places| {
             let marks = batch.manifest.tests.iter().filter(|stretch| stretch.test.name == LIMITED_BENCH);
             let parts =
                 marks.map(|mark| read_parts(batch, places, &(mark.id..=mark.id))).collect::<Result<Vec<_>>>()?;
-            Ok(parts.iter().flatten().map(|part| part.runs.len()).sum::<usize>())
+            Ok(parts.into_iter().flatten().flat_map(|part| part.runs).collect::<Vec<_>>())
         };
-        let (limited, all) = (self.places(runs)?.par_iter().map(count).sum::<Result<usize>>()?, runs.height());
+        Ok(self.places(runs)?.par_iter().map(rows).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// A warning, if any of `runs` was on a bench that left checks out.
+    pub(crate) fn limited_bench(&self, runs: &DataFrame) -> Result<Option<String>> {
+        let (limited, all) = (self.limited_rows(runs)?.len(), runs.height());
         let what = "were tested on a LIMITED BENCH; each unit's own report lists what was not measured";
         Ok((limited > 0).then(|| format!("{limited} of {all} units {what}")))
     }
