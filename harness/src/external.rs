@@ -67,12 +67,17 @@ impl External {
         Ok(Self { program, arguments: arguments.to_vec(), folder })
     }
 
+    /// The program with its arguments and its folder, for a caller that has no run.
+    pub(crate) fn bare_command(&self) -> Command {
+        let mut command = Command::new(&self.program);
+        command.args(&self.arguments).current_dir(&self.folder);
+        command
+    }
+
     /// The command for a program that outlasts the unit, and so must not find that in its environment.
     pub(crate) fn for_station(&self, run: &Run) -> Command {
-        let mut command = Command::new(&self.program);
+        let mut command = self.bare_command();
         command
-            .args(&self.arguments)
-            .current_dir(&self.folder)
             .env("DMDHIL_DEVICE", &run.identity.device)
             .env("DMDHIL_SOCKET", run.identity.socket.as_deref().unwrap_or_default())
             .env("DMDHIL_SIMULATED", run.identity.simulated.to_string());

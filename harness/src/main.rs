@@ -5,6 +5,7 @@
 //!                └─────────┴─► roles ─► drivers
 //! ```
 
+mod apart;
 mod benches;
 mod commands;
 mod engine;
@@ -12,10 +13,13 @@ mod external;
 mod lock;
 mod log;
 mod methods;
+mod overview;
 mod roles;
 mod station;
 mod terminal;
 mod tidying;
+mod watch;
+mod web;
 
 /// Marks an error as the station's or the computer's, where the user's input is not at fault.
 #[derive(Debug, thiserror::Error)]

@@ -15,7 +15,7 @@ use dmdhil_reports::{Run, Step};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{
-    engine::{Abort, Expects, Operator},
+    engine::{Abort, Expects, Operator, Picture},
     roles::Attendant,
 };
 
@@ -41,8 +41,7 @@ impl Terminal {
     }
 
     fn say(&self, line: &str) {
-        // A terminal that has hung up must not stop the power-down.
-        self.bar.suspend(|| drop(io::stderr().write_all((printable(line) + "\n").as_bytes())));
+        self.bar.suspend(|| log(line));
     }
 
     fn step_start(&self) -> u64 {
@@ -87,6 +86,16 @@ impl Operator for Terminal {
         self.say(text);
     }
 
+    fn picture(&self, picture: Option<&Picture>) {
+        picture.iter().for_each(|picture| self.say(&picture.pointer()));
+    }
+
+    fn headway(&self, line: &str) {
+        if self.bar.is_hidden() {
+            self.say(line);
+        }
+    }
+
     fn safe_to_remove(&self) {
         self.say("The unit is safe to remove.");
     }
@@ -116,6 +125,40 @@ impl Attendant for Terminal {
     fn is_urgent(&self) -> bool {
         false
     }
+}
+
+/// Writes a line to standard error.
+pub(crate) fn log(text: &str) {
+    // A terminal that has hung up must not stop a power-down.
+    let _ = io::stderr().write_all((printable(text) + "\n").as_bytes());
+}
+
+/// Asks for a line that the terminal is not to show.
+#[cfg(unix)]
+pub(crate) fn read_secret(prompt: &str, patience: &dyn Fn() -> Result<()>) -> Result<Option<String>> {
+    use rustix::termios::{LocalModes, OptionalActions, tcgetattr, tcsetattr};
+
+    // A pipe has no modes, and shows nothing.
+    let usual = tcgetattr(io::stdin()).ok();
+    if let Some(mut quiet) = usual.clone() {
+        quiet.local_modes.remove(LocalModes::ECHO);
+        tcsetattr(io::stdin(), OptionalActions::Now, &quiet)?;
+    }
+    log(prompt);
+    let line = read_line(patience);
+    usual.iter().try_for_each(|usual| tcsetattr(io::stdin(), OptionalActions::Now, usual))?;
+    line
+}
+
+/// This console shows what is typed, so the line is erased once it has been entered.
+#[cfg(not(unix))]
+pub(crate) fn read_secret(prompt: &str, patience: &dyn Fn() -> Result<()>) -> Result<Option<String>> {
+    log(prompt);
+    let line = read_line(patience);
+    if io::IsTerminal::is_terminal(&io::stdin()) {
+        let _ = io::stderr().write_all(b"\x1b[1A\x1b[2K");
+    }
+    line
 }
 
 /// The next line of standard input, or `None` at its end. Reading blocks, so a thread does it.

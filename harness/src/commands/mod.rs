@@ -15,6 +15,7 @@ mod station;
 mod table;
 mod thermal;
 mod timing;
+mod watch;
 
 use std::{
     io::{self, Write},
@@ -24,7 +25,7 @@ use std::{
 use clap::{Parser, Subcommand};
 use invocation::{Exit, Invocation};
 
-use crate::roles::guard;
+use crate::{roles::guard, watch::sentry};
 
 /// Hardware-in-the-loop test and qualification of TI's digital micromirror devices.
 #[derive(Parser)]
@@ -45,6 +46,10 @@ enum Command {
     Replay(replay::Command),
     /// Test unit after unit on a production line, from a web page or a terminal
     Station(station::Command),
+    /// Turn a supervisor's badge or PIN into the text that `line.supervisors` takes
+    Badge,
+    #[command(flatten)]
+    Watch(watch::Command),
     /// Write a commented fixture file and suite to start from
     Init(init::Command),
     #[command(flatten)]
@@ -66,6 +71,9 @@ enum Command {
     /// What a run starts to make its bench safe if it dies
     #[command(name = guard::COMMAND, hide = true)]
     Guard,
+    /// What a run starts to send its alarms and results, even if it dies
+    #[command(name = sentry::COMMAND, hide = true)]
+    Sentry,
 }
 
 pub(crate) fn main() -> ExitCode {
@@ -79,6 +87,8 @@ pub(crate) fn main() -> ExitCode {
         Command::Run(command) => command.run(&invocation),
         Command::Replay(command) => command.run(&invocation),
         Command::Station(command) => command.run(&invocation),
+        Command::Badge => station::badge(&invocation),
+        Command::Watch(command) => command.run(&invocation),
         Command::Init(command) => command.run(&invocation),
         Command::Files(command) => command.run(&invocation),
         Command::Faults(command) => command.run(&invocation),
@@ -89,6 +99,7 @@ pub(crate) fn main() -> ExitCode {
         Command::Thermal(command) => command.run(&invocation),
         Command::Reports(command) => command.run(&invocation),
         Command::Guard => guard::stand().map(|()| Exit::Pass),
+        Command::Sentry => sentry::stand().map(|()| Exit::Pass),
     })
 }
 

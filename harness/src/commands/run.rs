@@ -13,6 +13,7 @@ use crate::{
     engine::{Abort, Job, Recipe, Station, Unit, recording},
     methods::CATALOG,
     terminal::{Terminal, printable},
+    watch::Watch,
 };
 
 #[derive(clap::Subcommand)]
@@ -75,15 +76,20 @@ pub(super) struct Pace {
 impl Command {
     pub(super) fn run(self, invocation: &Invocation) -> Result<Exit> {
         let (store, abort, terminal) = (invocation.store()?, Abort::on_signals()?, Terminal::new());
+        // It is closed last, so that the verdict is shown before any hook is waited for.
+        let watch;
         let filed = match self {
             Self::Run { recipe, serial, labels, pace, record } => {
                 let (job, files) = text::noting(|| Job::prepare(*recipe, &CATALOG));
                 let (job, unit) = (job?, labels.unit(&serial));
                 let mut hardware = job.hardware(&serial, pace.sim_speed)?;
+                watch = Watch::of_runs(&[&job], &store, false)?;
                 if let Some(path) = record {
                     hardware = recording::record(hardware, &path, &recording::Header::new(&job, unit.clone(), files))?;
                 }
-                job.start(unit, &store, Station::new(hardware, &terminal, abort))?
+                watch
+                    .over(&job, &serial, &terminal)
+                    .through(|operator| job.start(unit, &store, Station::new(hardware, operator, abort)))?
             }
             Self::Resume { run_id, serial, pace } => {
                 let journal = store.reopen(&run_id)?;
@@ -98,7 +104,10 @@ impl Command {
                     bail!("run {run_id} is of the unit {:?}, not of {present:?}", recorded.serial);
                 }
                 let hardware = job.hardware(&present, pace.sim_speed)?;
-                job.resume(journal, &store, Station::new(hardware, &terminal, abort))?
+                watch = Watch::of_runs(&[&job], &store, true)?;
+                watch
+                    .over(&job, &present, &terminal)
+                    .through(|operator| job.resume(journal, &store, Station::new(hardware, operator, abort)))?
             }
         };
         drop(terminal);

@@ -1,6 +1,10 @@
-//! `station`.
+//! `station` and `badge`.
 
-use anyhow::Result;
+use std::io::{self, IsTerminal};
+
+use anyhow::{Context, Result, ensure};
+use dmdhil_bench::line::Badge;
+use serde_json::json;
 
 use super::{
     Exit, Invocation,
@@ -9,6 +13,8 @@ use super::{
 use crate::{
     engine::{Abort, Recipe, parse_injection, parse_parameter},
     station::{Line, Socket, console, web},
+    terminal::read_secret,
+    web::{Access, Server},
 };
 
 #[derive(clap::Args)]
@@ -32,7 +38,7 @@ pub(super) struct Command {
     #[arg(long, conflicts_with_all = ["listen", "host_names"])]
     terminal: bool,
     #[command(flatten)]
-    access: web::Access,
+    access: Access,
     #[command(flatten)]
     labels: Labels,
     #[command(flatten)]
@@ -47,11 +53,11 @@ impl Command {
             ..Recipe::new(&self.suite, &self.device, fixture)
         };
         let sockets = Socket::prepare_all(self.fixtures.iter().map(recipe).collect(), &self.inject)?;
-        let listener = (!self.terminal).then(|| web::listen(&self.access)).transpose()?;
+        let server = (!self.terminal).then(|| Server::listen(self.access)).transpose()?;
         let quit = Abort::on_signals()?;
         let line = Line::open(sockets, invocation.store()?, self.labels.unit(""), self.pace.sim_speed)?;
-        let attended = match listener {
-            Some(listener) => web::serve(&line, listener, self.access, &quit),
+        let attended = match server {
+            Some(server) => web::serve(&line, server, &quit),
             None => console::attend(&line, &quit),
         };
         line.close(&|| quit.check())?;
@@ -60,4 +66,15 @@ impl Command {
         invocation.print(&view, || view.summary())?;
         Ok(if view.is_stopped() { Exit::Error } else { Exit::Pass })
     }
+}
+
+/// The secret comes from standard input, since a command line is seen by others and kept in a history.
+pub(super) fn badge(invocation: &Invocation) -> Result<Exit> {
+    let quit = Abort::on_signals()?;
+    let read = |prompt| read_secret(prompt, &|| quit.check())?.context("standard input has no badge or PIN");
+    let secret = read("Scan the supervisor's badge, or type a PIN.")?;
+    let badge = Badge::new(&secret)?;
+    ensure!(!io::stdin().is_terminal() || read("Once more.")? == secret, "the two differ");
+    invocation.print(&json!({ "badge": badge }), || badge.to_string())?;
+    Ok(Exit::Pass)
 }

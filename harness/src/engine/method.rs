@@ -8,7 +8,7 @@ use dmdhil_dmd::{
     Measurement, Profile,
     pattern::Pattern,
     profile::Section,
-    units::Value,
+    units::{Seconds, Value},
     unknown,
     yaml::{self, Node},
 };
@@ -70,6 +70,11 @@ pub(crate) trait Method: Send + Sync {
     /// A name also stands for those that begin with it and a dot.
     fn gaps(&self, _at: &Situation) -> Vec<Measurement> {
         Vec::new()
+    }
+
+    /// The least time that it takes, where that is more than a moment.
+    fn duration(&self, _at: &Situation) -> Seconds {
+        Seconds::ZERO
     }
 
     /// Measures and records. An error is the station's; only a measurement can fail the unit.

@@ -4,6 +4,7 @@
 //! The first failure is kept, and stops the run at the next check.
 
 use std::{
+    cell::Cell,
     path::Path,
     time::{Duration, Instant},
 };
@@ -16,7 +17,7 @@ use dmdhil_bench::{
 use dmdhil_dmd::{Verdict, units::Seconds};
 use dmdhil_reports::{Condition, Event, Journal, Run, Step, StepStart};
 
-use super::{Operator, outcome, recording};
+use super::{Operator, Sign, outcome, recording};
 use crate::terminal::title;
 
 /// The most of a soak's samples that a power cut can take. A killed process loses none.
@@ -30,6 +31,8 @@ pub(super) struct Recorder<'a> {
     pub(super) tape: Tape,
     /// The run's time less the clock's. The run's stands still while no process runs it.
     offset: Seconds,
+    /// The run's time when it was last asked for. A replay would not expect the clock to be read for a sign of life.
+    last_read: Cell<Seconds>,
     pub(super) operator: &'a dyn Operator,
     /// How many of the plan's outermost steps are behind.
     pub(super) done: usize,
@@ -59,6 +62,7 @@ impl<'a> Recorder<'a> {
             journal,
             tape,
             offset,
+            last_read: Cell::default(),
             operator,
             done: 0,
             differences: Vec::new(),
@@ -84,15 +88,27 @@ impl<'a> Recorder<'a> {
 
     /// The time since the run began, without its gaps.
     pub(super) fn now(&self) -> Seconds {
-        self.offset + self.tape.now().into()
+        self.last_read.set(self.offset + self.tape.now().into());
+        self.last_read.get()
     }
 
     pub(super) fn append(&mut self, event: Event) {
+        let finding = match &event {
+            Event::Measurement(found) if found.verdict.blocks() => Some(found.clone()),
+            _ => None,
+        };
         self.write(|journal| journal.append(event));
+        if self.synced.elapsed() > SYNC_EVERY {
+            self.operator.observe(Sign::Alive(self.last_read.get()));
+        }
+        if let Some((found, step)) = finding.as_ref().zip(self.run().open_step()) {
+            self.operator.observe(Sign::Finding(step, found));
+        }
     }
 
     /// Makes sure that everything so far outlives this process and, about once a second, this computer.
     pub(super) fn flush(&mut self) {
+        self.operator.observe(Sign::Alive(self.last_read.get()));
         match self.unshown.is_empty() && self.synced.elapsed() < SYNC_EVERY {
             true => self.write(Journal::flush),
             false => self.sync(),
@@ -110,6 +126,7 @@ impl<'a> Recorder<'a> {
     /// Opens a step, or goes on with one that was cut short.
     pub(super) fn start(&mut self, Heading { index, name, method, conditions, attempt }: Heading) {
         let at = self.now().0;
+        self.operator.observe(Sign::Alive(Seconds(at)));
         self.append(Event::StepStarted(StepStart {
             index,
             name: name.into(),

@@ -363,11 +363,11 @@ impl<'a> Context<'a, '_> {
         self.recorder.flush();
         let darkened = guarded(|| self.bench.darken());
         if let Err(cause) = &darkened {
-            self.warn(format!("The light may still be on: {cause:#}"));
+            self.warn_unsafe(format!("The light may still be on: {cause:#}"));
         }
         let left = guarded(|| (self.job.catalog.leave_safe)(&mut self));
         if let Err(cause) = &left {
-            self.warn(format!("The chamber could not be left at a safe temperature: {cause:#}"));
+            self.warn_unsafe(format!("The chamber could not be left at a safe temperature: {cause:#}"));
         }
         if darkened.is_err() || left.is_err() {
             keep_last_exchanges(&self.recorder.tape, self.recorder.folder());

@@ -1,15 +1,96 @@
-//! One chamber for several units, each with a fixture and a run of its own.
+//! Several units at once, each with a fixture and a run of its own: what they may share, and their one chamber.
 
-use std::sync::Arc;
+use std::{
+    collections::HashSet,
+    panic::{self, AssertUnwindSafe},
+    sync::Arc,
+    thread,
+};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use dmdhil_bench::chamber::Chamber;
 use dmdhil_bench::{Attached, Fixture, Hardware, HardwareKind, Setup, light, supply, tape::Tape};
+use dmdhil_reports::{Filed, Journal, Store};
 use dmdhil_twin::{Slot, Speed, Twin};
 use serde_json::json;
 
-use super::{Abort, Job, Operator, Station};
+use super::{Abort, Job, Operator, Station, Unit};
 use crate::StationFault;
+
+/// One unit of those that are run together.
+pub(crate) struct Member<'a> {
+    pub(crate) job: &'a Job,
+    pub(crate) entry: Entry,
+    pub(crate) operator: &'a dyn Operator,
+    pub(crate) abort: Abort,
+}
+
+/// How a run begins.
+pub(crate) enum Entry {
+    Fresh(Unit),
+    Resumed(Box<Journal>),
+}
+
+impl Entry {
+    pub(crate) fn serial(&self) -> &str {
+        match self {
+            Self::Fresh(unit) => &unit.serial,
+            Self::Resumed(journal) => &journal.run().identity.serial,
+        }
+    }
+}
+
+/// Runs each member on a thread of its own, several of them in one chamber, and returns when the last has ended.
+/// The outer error means that none was started.
+pub(crate) fn run_together(members: Vec<Member>, store: &Store, speed: Option<Speed>) -> Result<Vec<Result<Filed>>> {
+    let seated = seat_all(&members, speed);
+    let (seats, _chamber) = seated.inspect_err(|cause| members.iter().for_each(|it| it.operator.ended(Err(cause))))?;
+    let bug = |_| Err(anyhow!(StationFault("dmdhil has a bug")));
+    let run = |Member { job, entry, operator, abort }: Member, mut seat: Seat| {
+        let station = seat.station(operator, abort);
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| match entry {
+            Entry::Fresh(unit) => job.start(unit, store, station),
+            Entry::Resumed(journal) => job.resume(*journal, store, station),
+        }));
+        let outcome = outcome.unwrap_or_else(bug);
+        operator.ended(outcome.as_ref());
+        outcome
+    };
+    Ok(thread::scope(|scope| {
+        let threads: Vec<_> = members.into_iter().zip(seats).map(|(it, seat)| scope.spawn(|| run(it, seat))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap_or_else(bug)).collect()
+    }))
+}
+
+fn seat_all(members: &[Member], speed: Option<Speed>) -> Result<(Vec<Seat>, Option<SharedChamber>)> {
+    let chamber = (members.len() > 1).then(|| SharedChamber::open(members[0].job)).transpose()?;
+    let seat = |Member { job, entry, .. }: &Member| match &chamber {
+        Some(chamber) => chamber.seat(job, entry.serial(), speed).with_context(|| format!("unit {:?}", entry.serial())),
+        None => Ok(Seat { hardware: job.hardware(entry.serial(), speed)?, chamber: None, _keeping_step: None }),
+    };
+    Ok((members.iter().map(seat).collect::<Result<_>>()?, chamber))
+}
+
+/// Refuses `places`, such as sockets, that cannot be in use at once. Each comes with its name.
+///
+/// A bridge powers its own unit whatever the others do, so what else such places share is only returned.
+pub(crate) fn check_apart(places: &[(String, &Job)]) -> Result<Vec<String>> {
+    let (mut taken, mut shared) = (HashSet::new(), Vec::new());
+    for (name, Job { fixture, .. }) in places {
+        ensure!(fixture.hardware == places[0].1.fixture.hardware, "simulated and real units cannot be tested together");
+        if fixture.hardware == HardwareKind::Sim || places.len() == 1 {
+            continue;
+        }
+        let bridge = fixture.fitted_bridge();
+        ensure!(bridge.is_none_or(|it| it.serial.is_some()), "the fixture file of {name} must give `bridge.serial`");
+        for (part, _) in own_equipment(fixture).filter(|(_, address)| !taken.insert(address.clone())) {
+            let clash = format!("{name} has another unit's `{part}`; units can share only a camera and a chamber");
+            ensure!(bridge.is_some() && part != "bridge", clash);
+            shared.push(clash);
+        }
+    }
+    Ok(shared)
+}
 
 pub(crate) struct SharedChamber {
     /// It has given up its own place, and only hands out others.
@@ -60,7 +141,7 @@ impl SharedChamber {
 
     /// A place for one run. The chamber moves only when every seated unit is ready for it to, so
     /// seat all units of a batch before any starts.
-    pub(crate) fn seat(&self, job: &Job, serial: &str, speed: Option<Speed>) -> Result<Seat> {
+    fn seat(&self, job: &Job, serial: &str, speed: Option<Speed>) -> Result<Seat> {
         self.admits(job)?;
         let Some(lab) = &self.lab else {
             let chamber = Some(self.chamber.share(self.hardware.clock()));
@@ -73,7 +154,7 @@ impl SharedChamber {
 }
 
 /// Keep it while the run lasts and no longer: other simulated units wait for its clock.
-pub(crate) struct Seat {
+struct Seat {
     hardware: Arc<dyn Hardware>,
     chamber: Option<Chamber>,
     _keeping_step: Option<Slot>,
@@ -81,13 +162,13 @@ pub(crate) struct Seat {
 
 impl Seat {
     /// For the seat's one run.
-    pub(crate) fn station<'a>(&mut self, operator: &'a dyn Operator, abort: Abort) -> Station<'a> {
+    fn station<'a>(&mut self, operator: &'a dyn Operator, abort: Abort) -> Station<'a> {
         Station { chamber: self.chamber.take(), ..Station::new(self.hardware.clone(), operator, abort) }
     }
 }
 
 /// What only one of several units can have, each with something that tells it from others.
-pub(crate) fn own_equipment(fixture: &Fixture) -> impl Iterator<Item = (&str, String)> {
+fn own_equipment(fixture: &Fixture) -> impl Iterator<Item = (&str, String)> {
     let bridge = fixture.fitted_bridge();
     let lamp = match &fixture.light {
         Some(light::Settings::Supply(output)) if bridge.is_none() => output.address.as_ref(),

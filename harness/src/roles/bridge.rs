@@ -217,9 +217,11 @@ fn reset_pin(profile: &Profile) -> Option<&str> {
     })
 }
 
+pub(crate) const INTERLOCKS: &str = "interlocks_quiet";
+
 /// Holds when no interlock of the bridge had to act.
 fn interlocks(trip: Option<&bridge::Trip>) -> Measurement {
-    let measurement = Measurement::required("interlocks_quiet", trip.is_none(), "bridge");
+    let measurement = Measurement::required(INTERLOCKS, trip.is_none(), "bridge");
     match trip {
         Some(trip) if is_the_stations(trip) => measurement.ruled(Verdict::Error, trip.to_string()),
         Some(trip) => measurement.with_note(trip.to_string()),

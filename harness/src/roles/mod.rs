@@ -28,6 +28,7 @@ use dmdhil_bench::{Fixture, bridge::Sequencer, camera, controller, light, scope:
 use dmdhil_dmd::{Layout, Measurement, Profile, pattern::Pattern, profile::Section, units::Unit};
 
 pub(crate) use self::bench::Bench;
+pub(crate) use self::bridge::INTERLOCKS;
 pub(crate) use self::power::{Attendant, Input, Rail, Record, Survey, at_ground, residual_name};
 use self::view::View;
 

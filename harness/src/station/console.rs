@@ -5,18 +5,18 @@ use std::{
     sync::Arc,
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
-use super::{
-    Line,
-    line::{State, log},
-    order::Order,
+use super::{Line, line::State, order::Order};
+use crate::{
+    engine::Abort,
+    terminal::{log, read_line, read_secret},
 };
-use crate::{engine::Abort, terminal::read_line};
 
 /// Works until standard input ends or `quit` is requested.
 pub(crate) fn attend(line: &Arc<Line>, quit: &Abort) -> Result<()> {
-    log("Scan a unit. Commands: /abort, /start, /release, /replaced, /quit.");
+    log("Scan a unit. Commands: /abort, /start, /release, /replaced, /lot NAME, /operator NAME, /quit.");
+    log(&line.state().describe_labels());
     let single = line.sockets.len() == 1;
     if !single {
         log(&format!("Name the socket first, as in `@{}`, on the same line or the one before.", line.sockets[0].name));
@@ -30,9 +30,13 @@ pub(crate) fn attend(line: &Arc<Line>, quit: &Abort) -> Result<()> {
         };
         // A choice holds for one line, so that no unit is ever put down to a socket by default.
         let socket = chosen.take().or(single.then_some(0));
-        let done = match text.strip_prefix('@').filter(|_| !single).map(|rest| rest.split_once(' ').ok_or(rest)) {
-            Some(Err(name)) => line.find(name).map(|socket| chosen = Some(socket)),
-            Some(Ok((name, text))) => line.find(name).and_then(|socket| enter(line, Some(socket), text.trim(), quit)),
+        let label = text.strip_prefix('@').filter(|_| !single).map(|rest| rest.split_once(' ').ok_or(rest));
+        let choose = |name: &str| line.carry_out(Order::Choose { socket: name.into() }).and_then(|()| line.find(name));
+        let done = match label {
+            Some(Err(name)) => choose(name).map(|socket| chosen = Some(socket)),
+            Some(Ok((name, text))) => {
+                line.find(name).or_else(|_| choose(name)).and_then(|it| enter(line, Some(it), text.trim(), quit))
+            }
             None => enter(line, socket, &text, quit),
         };
         if let Err(refusal) = done {
@@ -48,18 +52,30 @@ fn enter(line: &Arc<Line>, socket: Option<usize>, text: &str, quit: &Abort) -> R
         Some(socket) => wanted(line, state, socket).or((!waits).then_some(None)),
         None => Some(None),
     })?;
-    let socket = || Some(line.sockets[socket?].name.clone());
-    let socket = || socket().context("name the socket first, with `@` and its name");
-    line.carry_out(match (text, question) {
-        ("/abort", _) => Order::Abort { socket: socket()? },
-        ("/start", _) => Order::Start { socket: socket()? },
-        ("/replaced", _) => Order::Replaced { socket: socket()? },
-        ("/release", _) => Order::Release,
-        (_, Some(question)) => Order::Answer { socket: socket()?, question, text: text.into() },
+    let name = socket.map(|socket| line.sockets[socket].name.clone());
+    let socket = || name.clone().context("name the socket first, with `@` and its name");
+    let (command, rest) = text.split_once(' ').map_or((text, None), |(word, rest)| (word, Some(rest.to_owned())));
+    line.carry_out(match (command, rest, question) {
+        ("/abort", None, _) => Order::Abort { socket: socket()? },
+        ("/start", None, _) => Order::Start { socket: socket()? },
+        ("/replaced", None, _) => Order::Replaced { socket: socket()? },
+        // It is read even if the line is not stopped, or a pipe's badge would be taken for a unit.
+        ("/release", None, _) if line.needs_badge() => {
+            Order::Release { badge: read_secret("Supervisor: scan your badge, or type your PIN.", &|| quit.check())? }
+        }
+        ("/release", badge, _) => Order::Release { badge },
+        ("/lot" | "/operator", None, _) => bail!("write the name after it, as in `{command} NAME`, or `-` for none"),
+        ("/lot", lot, _) => Order::Labels { lot: lot.map(dash_is_none), operator: None },
+        ("/operator", operator, _) => Order::Labels { lot: None, operator: operator.map(dash_is_none) },
+        (.., Some(question)) => Order::Answer { socket: socket()?, question, text: text.into() },
         // Many scanners end a code with two line breaks.
-        ("", None) => return Ok(()),
-        (_, None) => Order::Scan { socket: socket()?, barcode: text.into() },
+        ("", ..) => return Ok(()),
+        _ => Order::Scan { socket: name.clone(), barcode: text.into() },
     })
+}
+
+fn dash_is_none(name: String) -> String {
+    if name.trim() == "-" { String::new() } else { name }
 }
 
 /// `None` while the socket needs no input; else the question that it asks, if any.

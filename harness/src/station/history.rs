@@ -1,14 +1,13 @@
-//! The units that have been tested: how often, with what yield, and the latest of them.
+//! The units that have been tested: their yield, and the latest of them.
 
 use std::{collections::VecDeque, path::PathBuf};
 
-use anyhow::{Result, bail};
 use dmdhil_dmd::Verdict;
-use dmdhil_reports::{Bin, RunSummary, SAVED_FILES, Store};
+use dmdhil_reports::Bin;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::engine::Job;
+use super::wording::Wording;
 
 const RECENT: usize = 20;
 
@@ -39,26 +38,15 @@ pub(super) struct Outcome {
     pub(super) time: Timestamp,
     pub(super) verdict: Verdict,
     pub(super) bin: Option<Bin>,
+    /// As the record has it, for an engineer.
     pub(super) reason: Option<String>,
+    #[serde(flatten)]
+    pub(super) wording: Wording,
     pub(super) golden: bool,
     /// `None` if the run left no finished record.
     pub(super) run_id: Option<String>,
     #[serde(skip)]
     pub(super) report: Option<PathBuf>,
-}
-
-/// Refuses a unit that has had all its retests of this suite, and gives a warning for one that has had any test.
-pub(super) fn check_retest(store: &Store, job: &Job, serial: &str) -> Result<Option<String>> {
-    let mut tests = store.runs_of(serial)?;
-    tests.retain(|run| {
-        let same_test = run.device == job.profile.name && run.suite == job.suite.name && run.station != SAVED_FILES;
-        same_test && run.simulated == job.is_simulated() && matches!(run.verdict, Verdict::Pass | Verdict::Fail)
-    });
-    let Some(RunSummary { verdict, .. }) = tests.last() else { return Ok(None) };
-    if let Some(retests) = job.fixture.line.retests.filter(|&retests| tests.len() > retests as usize) {
-        bail!("{serial} has reached the retest limit of {retests}; its last verdict, {verdict}, stands");
-    }
-    Ok(Some(format!("Duplicate serial: this is retest {} of {serial}, whose last verdict was {verdict}.", tests.len())))
 }
 
 impl History {

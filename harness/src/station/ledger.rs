@@ -43,7 +43,7 @@ enum Golden {
 }
 
 /// Why no socket takes a unit.
-#[derive(Clone, Serialize)]
+#[derive(Clone, PartialEq, Serialize)]
 pub(super) struct Stop {
     pub(super) reason: String,
     /// Whether it is for a person to decide that the line may go on.
@@ -117,9 +117,13 @@ impl Ledger {
         }
     }
 
+    /// Why the line waits for someone to release it.
+    pub(super) fn held(&self) -> Option<&str> {
+        self.held.as_deref()
+    }
+
     pub(super) fn release(&mut self) -> Result<()> {
-        ensure!(self.held.take().is_some(), "no consecutive failures hold the line");
-        self.failures_in_a_row = 0;
+        (self.held, self.failures_in_a_row) = (None, 0);
         self.sockets.values_mut().for_each(|account| account.failures_in_a_row = 0);
         self.save()
     }

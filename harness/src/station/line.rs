@@ -1,15 +1,14 @@
 //! The running station: its state, from opening to closing.
 
 use std::{
+    collections::HashSet,
     fs,
-    io::{self, Write},
     path::PathBuf,
     sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
 use anyhow::{Context, Result};
-use dmdhil_dmd::digest;
 use dmdhil_reports::Store;
 use dmdhil_twin::Speed;
 use jiff::Timestamp;
@@ -18,18 +17,26 @@ use super::{
     Socket,
     history::History,
     ledger::Ledger,
-    outbox::Outbox,
+    logbook::Logbook,
+    release::Tries,
+    retests::Register,
     view::{Place, SocketView, View},
 };
-use crate::{StationFault, engine::Unit, lock::Lock, terminal::printable};
+use crate::{
+    StationFault,
+    engine::{Picture, Unit},
+    lock::Lock,
+    terminal::log,
+    watch::{Watch, station_folder},
+};
 
 pub(crate) struct Line {
     pub(super) sockets: Vec<Socket>,
     pub(super) store: Store,
-    /// What every unit's record says besides its serial number.
-    pub(super) labels: Unit,
     pub(super) speed: Option<Speed>,
-    pub(super) outbox: Outbox,
+    pub(super) watch: Watch,
+    pub(super) logbook: Logbook,
+    pub(super) tries: Mutex<Tries>,
     since: Timestamp,
     pub(super) limited_bench: Option<String>,
     state: Mutex<State>,
@@ -40,20 +47,30 @@ pub(crate) struct Line {
 pub(super) struct State {
     /// One for each socket.
     pub(super) places: Vec<Place>,
+    /// What the next unit's record says besides its serial number.
+    pub(super) labels: Unit,
     pub(super) ledger: Ledger,
+    pub(super) register: Register,
+    /// The fingerprints of the badges that have released the line.
+    pub(super) badges: HashSet<String>,
     pub(super) history: History,
     pub(super) questions_asked: u64,
     /// The operator has gone: no unit is taken and no question answered.
     pub(super) closing: bool,
 }
 
+impl State {
+    pub(super) fn describe_labels(&self) -> String {
+        let [lot, operator] = [&self.labels.lot, &self.labels.operator].map(|it| it.as_deref().unwrap_or("none"));
+        format!("Lot: {lot}. Operator: {operator}.")
+    }
+}
+
 impl Line {
     pub(crate) fn open(sockets: Vec<Socket>, store: Store, labels: Unit, speed: Option<Speed>) -> Result<Arc<Self>> {
         let job = &sockets[0].job;
         job.hardware("", speed)?;
-        let kind = if job.is_simulated() { "sim" } else { "real" };
-        let folder = store.root().join("stations").join(format!("{kind}-{}", &digest(&job.fixture.station)[..16]));
-        let outbox = Outbox::new(&job.fixture, folder.join("outbox"), store.clone())?;
+        let folder = station_folder(&store, job);
         let folder = fs::create_dir_all(&folder).and_then(|()| folder.canonicalize());
         let folder = folder.context(StationFault("cannot write to the store"))?;
         let lock = Lock::try_take(folder.as_os_str().as_encoded_bytes())?;
@@ -63,18 +80,26 @@ impl Line {
         if let Some(stop) = ledger.stop(&sockets) {
             log(&format!("LINE STOPPED: {}", stop.reason));
         }
-        outbox.start()?;
-        let places = vec![Place::default(); sockets.len()];
-        let state =
-            Mutex::new(State { places, ledger, history: History::default(), questions_asked: 0, closing: false });
+        let watch = Watch::of_station(&sockets.iter().map(|socket| &socket.job).collect::<Vec<_>>(), &store)?;
+        let state = Mutex::new(State {
+            places: vec![Place::default(); sockets.len()],
+            labels,
+            ledger,
+            register: Register::of(&store)?,
+            badges: HashSet::new(),
+            history: History::default(),
+            questions_asked: 0,
+            closing: false,
+        });
         let (since, changed) = (Timestamp::now(), Condvar::new());
         let limited_bench = sockets.iter().find_map(|socket| socket.job.limited_bench()?.note);
         Ok(Arc::new(Self {
             sockets,
             store,
-            labels,
             speed,
-            outbox,
+            watch,
+            logbook: Logbook(folder.join("logbook.jsonl")),
+            tries: Mutex::default(),
             since,
             limited_bench,
             state,
@@ -137,19 +162,29 @@ impl Line {
             suite: job.suite.name.clone(),
             simulated: job.is_simulated(),
             limited_bench: self.limited_bench.clone(),
+            lot: state.labels.lot.clone(),
+            operator: state.labels.operator.clone(),
+            needs_badge: self.needs_badge(),
             since: self.since,
             stopped: state.ledger.stop(&self.sockets),
             sockets: self.sockets.iter().enumerate().map(socket).collect(),
             tally: state.history.tally,
             first_pass_yield: state.history.tally.first_pass_yield(),
             recent: state.history.recent.iter().cloned().collect(),
-            undelivered: self.outbox.backlog(),
+            undelivered: self.watch.backlog(),
         }
     }
 
     /// The report of one of the recent runs.
     pub(super) fn report(&self, run_id: &str) -> Option<PathBuf> {
         self.state().history.recent.iter().find(|it| it.run_id.as_deref() == Some(run_id))?.report.clone()
+    }
+
+    /// That of an open question.
+    pub(super) fn picture(&self, question: u64) -> Option<Picture> {
+        let mut state = self.state();
+        let mut runs = state.places.iter_mut().filter_map(Place::testing);
+        runs.find(|run| run.question.as_ref().is_some_and(|open| open.id == question))?.picture.clone()
     }
 
     /// Lets the runs end, aborting them once `patience` gives an error, and offers the hook their results.
@@ -163,13 +198,7 @@ impl Line {
         for (socket, _) in self.state().places.iter().enumerate().filter(|(_, place)| place.is_loaded()) {
             self.say(socket, "NOT TESTED: the station closed before its chamber was started");
         }
-        self.outbox.close();
+        self.watch.close();
         Ok(())
     }
-}
-
-/// The station's log, which at a terminal is also its display.
-pub(super) fn log(text: &str) {
-    // A terminal that has hung up must not stop a power-down.
-    let _ = io::stderr().write_all(format!("{}\n", printable(text)).as_bytes());
 }

@@ -6,24 +6,25 @@ use anyhow::{Context, Result, bail, ensure};
 use dmdhil_dmd::unknown;
 use serde::Deserialize;
 
-use super::{
-    Line,
-    history::check_retest,
-    line::{State, log},
-    view::{Phase, Place},
-};
-use crate::engine::Unit;
+use super::{Line, line::State, logbook::Entry, view::Phase};
+use crate::terminal::log;
 
-/// The lot that the golden unit's runs are filed under, which keeps them out of every real lot's yield.
-const GOLDEN_LOT: &str = "golden";
+/// In characters.
+const LONGEST_LABEL: usize = 200;
 
 #[derive(Deserialize)]
 #[serde(tag = "order", rename_all = "snake_case", deny_unknown_fields)]
 pub(super) enum Order {
     Scan {
-        socket: String,
+        socket: Option<String>,
         barcode: String,
     },
+    /// Says that a socket's label has been scanned, so a new unit is coming.
+    Choose {
+        socket: String,
+    },
+    /// Says that a scan may have been lost on its way here.
+    Lost,
     Answer {
         socket: String,
         question: u64,
@@ -41,41 +42,56 @@ pub(super) enum Order {
         socket: String,
     },
     /// Lets the line go on after consecutive failures.
-    Release,
+    Release {
+        badge: Option<String>,
+    },
+    /// For the units that are scanned from now on. What is left out stays, and an empty text stands for none.
+    Labels {
+        lot: Option<String>,
+        operator: Option<String>,
+    },
 }
 
 impl Line {
     /// An error is a refusal, in words for the operator.
     pub(super) fn carry_out(self: &Arc<Self>, order: Order) -> Result<()> {
-        self.change(|state| match order {
-            Order::Scan { socket, barcode } => self.scan(state, self.find(&socket)?, &barcode),
-            Order::Answer { socket, question, text } => {
+        match order {
+            Order::Scan { socket, barcode } => self.change(|state| self.scan(state, socket.as_deref(), &barcode)),
+            Order::Choose { socket } => self.change(|state| {
+                let socket = self.find(&socket).inspect_err(|_| self.withdraw_verdicts(state))?;
+                if matches!(state.places[socket].phase, Phase::Done { .. }) {
+                    state.places[socket].clear(Phase::Empty);
+                }
+                Ok(())
+            }),
+            Order::Lost => {
+                self.change(|state| self.withdraw_verdicts(state));
+                Ok(())
+            }
+            Order::Answer { socket, question, text } => self.change(|state| {
                 let asking = state.places[self.find(&socket)?].testing().and_then(|testing| {
                     testing.question.take_if(|open| open.id == question)?;
                     Some(testing)
                 });
                 asking.context("that question is no longer open")?.answer = Some(text.trim().into());
                 Ok(())
-            }
-            Order::Abort { socket } => {
+            }),
+            Order::Abort { socket } => self.change(|state| {
                 let place = &mut state.places[self.find(&socket)?];
                 match &place.phase {
                     Phase::Testing(testing) => testing.abort.request(),
-                    Phase::Loaded { .. } => place.phase = Phase::Refused { reason: "it was taken out again".into() },
+                    Phase::Loaded { .. } => {
+                        place.phase = Phase::Refused { reason: "it was taken out again".into(), previous: None };
+                    }
                     _ => bail!("nothing is running in socket {socket}"),
                 }
                 Ok(())
-            }
-            Order::Start { socket } => self.start(state, self.find(&socket)?),
-            Order::Replaced { socket } => {
-                let socket = self.find(&socket)?;
-                ensure!(self.is_open(state, socket), "the socket is in use");
-                state.ledger.replace(&self.sockets[socket])?;
-                self.say(socket, "The socket has been replaced.");
-                Ok(())
-            }
-            Order::Release => state.ledger.release().map(|()| log("The line has been released.")),
-        })
+            }),
+            Order::Start { socket } => self.change(|state| self.start(state, self.find(&socket)?)),
+            Order::Replaced { socket } => self.change(|state| self.replace(state, self.find(&socket)?)),
+            Order::Release { badge } => self.release(badge.as_deref()),
+            Order::Labels { lot, operator } => self.change(|state| self.relabel(state, lot, operator)),
+        }
     }
 
     pub(super) fn find(&self, name: &str) -> Result<usize> {
@@ -83,46 +99,26 @@ impl Line {
         names().position(|known| known == name).with_context(|| unknown("socket", name, names()))
     }
 
-    fn scan(self: &Arc<Self>, state: &mut State, socket: usize, barcode: &str) -> Result<()> {
-        ensure!(!state.closing, "the station is closing");
-        ensure!(self.is_open(state, socket), "socket {} is in use", self.sockets[socket].name);
-        let admitted = self.admit(state, socket, barcode);
-        let (unit, retest) = admitted.inspect_err(|reason| {
-            state.places[socket] =
-                Place { phase: Phase::Refused { reason: format!("{reason:#}") }, ..Place::default() };
-        })?;
-        retest.iter().for_each(|warning| self.say(socket, warning));
-        state.places[socket] =
-            Place { serial: Some(unit.serial.clone()), phase: Phase::Loaded { unit }, retest, notice: None };
-        if self.sockets[socket].group.iter().all(|&member| state.places[member].is_loaded()) {
-            return self.start(state, socket);
-        }
-        self.say(socket, "Waiting for the other sockets in this chamber.");
+    fn replace(&self, state: &mut State, socket: usize) -> Result<()> {
+        ensure!(self.is_open(state, socket), "the socket is in use");
+        self.logbook.write(&state.labels, Entry::SocketReplaced { socket: &self.sockets[socket].name })?;
+        state.ledger.replace(&self.sockets[socket])?;
+        self.say(socket, "The socket has been replaced.");
         Ok(())
     }
 
-    /// The unit that a barcode names, with a warning if it has been tested before, if it may be tested here and now.
-    fn admit(&self, state: &mut State, index: usize, barcode: &str) -> Result<(Unit, Option<String>)> {
-        let socket = &self.sockets[index];
-        let label = socket.rules().label(barcode)?;
-        let holds_it =
-            |place: &Place| (place.is_testing() || place.is_loaded()) && place.serial.as_deref() == Some(&label.serial);
-        if let Some(other) = state.places.iter().position(holds_it) {
-            bail!("duplicate serial: {} is in socket {} now", label.serial, self.sockets[other].name);
+    fn relabel(&self, state: &mut State, lot: Option<String>, operator: Option<String>) -> Result<()> {
+        let mut labels = state.labels.clone();
+        for (what, label, text) in [("lot", &mut labels.lot, lot), ("operator", &mut labels.operator, operator)] {
+            let Some(text) = text else { continue };
+            let text = text.trim_matches(|c: char| c.is_control() || c.is_whitespace());
+            let is_plain = text.chars().count() <= LONGEST_LABEL && !text.contains(char::is_control);
+            ensure!(is_plain, "the {what} must be one line of at most {LONGEST_LABEL} characters");
+            *label = (!text.is_empty()).then(|| text.into());
         }
-        // The golden unit is how a stopped line is looked into, so no stop keeps it out.
-        let (lot, retest) = if socket.rules().is_golden(&label.serial) {
-            (Some(GOLDEN_LOT.into()), None)
-        } else {
-            if let Some(stop) = state.ledger.stop(&self.sockets) {
-                bail!("the line is stopped: {}", stop.reason);
-            }
-            if let Some(hindrance) = state.ledger.hindrance(socket) {
-                bail!(hindrance);
-            }
-            (label.lot.or(self.labels.lot.clone()), check_retest(&self.store, &socket.job, &label.serial)?)
-        };
-        state.ledger.count_insertion(socket)?;
-        Ok((Unit { serial: label.serial, lot, socket: Some(socket.name.clone()), ..self.labels.clone() }, retest))
+        self.logbook.write(&labels, Entry::LabelsChanged)?;
+        state.labels = labels;
+        log(&state.describe_labels());
+        Ok(())
     }
 }

@@ -2,11 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
-use anyhow::{Result, ensure};
-use dmdhil_bench::{HardwareKind, line};
+use anyhow::{Result, bail, ensure};
+use dmdhil_bench::line;
 
 use crate::{
-    engine::{Job, Recipe, SharedChamber, faults_of, own_equipment},
+    engine::{Job, Recipe, SharedChamber, check_apart, faults_of},
     methods::CATALOG,
 };
 
@@ -28,7 +28,7 @@ impl Socket {
             let together = |&other: &usize| other == index || share_chamber(&sockets[index].job, &sockets[other].job);
             sockets[index].group = (0..sockets.len()).filter(together).collect();
         }
-        check_apart(&sockets)?;
+        check_line(&sockets)?;
         for (_, socket) in sockets.iter().enumerate().filter(|(index, socket)| socket.group[0] != *index) {
             SharedChamber::open(&sockets[socket.group[0]].job)?.admits(&socket.job)?;
         }
@@ -70,22 +70,22 @@ fn share_chamber(one: &Job, other: &Job) -> bool {
 }
 
 /// Refuses sockets that would get in each other's way, or that belong to different lines.
-fn check_apart(sockets: &[Socket]) -> Result<()> {
-    let (first, mut taken) = (&sockets[0].job.fixture, HashSet::new());
-    for Socket { name, job: Job { fixture, .. }, .. } in sockets {
-        ensure!(fixture.hardware == first.hardware, "simulated and real sockets cannot be in one station");
-        ensure!(fixture.line.hook == first.line.hook, "every socket's fixture file must have the same `line.hook`");
-        ensure!(taken.insert(format!("socket {name}")), "two sockets are named `{name}`; change one's `line.socket`");
-        if fixture.hardware == HardwareKind::Attached && sockets.len() > 1 {
-            let is_named = fixture.fitted_bridge().is_none_or(|bridge| bridge.serial.is_some());
-            ensure!(is_named, "the fixture file of socket {name} must give `bridge.serial`");
-            for (part, address) in own_equipment(fixture) {
-                ensure!(
-                    taken.insert(address),
-                    "socket {name} has another socket's `{part}`; sockets can share only a camera and a chamber"
-                );
-            }
+fn check_line(sockets: &[Socket]) -> Result<()> {
+    let places: Vec<_> = sockets.iter().map(|socket| (format!("socket {}", socket.name), &socket.job)).collect();
+    if let Some(shared) = check_apart(&places)?.into_iter().next() {
+        bail!(shared);
+    }
+    let (first, mut names) = (sockets[0].rules(), HashSet::new());
+    for socket @ Socket { name, .. } in sockets {
+        let rules = socket.rules();
+        for (key, is_same) in [
+            ("hook", rules.hook == first.hook),
+            ("alarm", rules.alarm == first.alarm),
+            ("supervisors", rules.supervisors == first.supervisors),
+        ] {
+            ensure!(is_same, "every socket's fixture file must have the same `line.{key}`");
         }
+        ensure!(names.insert(name), "two sockets are named `{name}`; change one's `line.socket`");
     }
     Ok(())
 }

@@ -1,12 +1,13 @@
 //! Runs the units in a station's sockets, and shows how each run is going.
 
 use std::{
+    io::{self, IsTerminal},
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     thread,
     time::Instant,
 };
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Error, Result, anyhow, ensure};
 use dmdhil_dmd::Verdict;
 use dmdhil_reports::{Filed, Run, Step};
 use jiff::Timestamp;
@@ -14,12 +15,13 @@ use jiff::Timestamp;
 use super::{
     Line,
     history::Outcome,
-    line::{State, log},
+    line::State,
     view::{Phase, Question, Testing},
+    wording::Wording,
 };
 use crate::{
-    engine::{Abort, Expects, Job, Operator, Seat, SharedChamber, Station, Unit},
-    terminal::title,
+    engine::{Abort, Entry, Expects, Job, Member, Operator, Picture, Unit, run_together},
+    terminal::{log, title},
 };
 
 /// The operator of one run.
@@ -33,7 +35,6 @@ struct Attendant<'a> {
 
 #[derive(Default)]
 struct Seen {
-    run_id: Option<String>,
     steps: usize,
     done: usize,
     safe_to_remove: bool,
@@ -58,7 +59,7 @@ impl Line {
             let attend = |(socket, unit, abort)| Attendant { line: &line, socket, unit, abort, seen: Mutex::default() };
             let attendants: Vec<_> = loads.into_iter().map(attend).collect();
             // Results wait for the last run in a chamber, since none of its units is safe to reach before.
-            let results = line.run_together(&attendants);
+            let results = line.test(&attendants);
             // Only the last run has seen how the chamber was left.
             let last = attendants.iter().max_by_key(|attendant| attendant.seen().ended);
             let left_safe = last.is_some_and(|last| last.seen().safe_to_remove);
@@ -67,22 +68,16 @@ impl Line {
         Ok(())
     }
 
-    fn run_together(&self, attendants: &[Attendant]) -> Vec<Result<Filed>> {
-        let seats = match attendants {
-            [_] => Ok(vec![None]),
-            _ => SharedChamber::open(attendants[0].job()).and_then(|chamber| {
-                attendants.iter().map(|it| chamber.seat(it.job(), &it.unit.serial, self.speed).map(Some)).collect()
-            }),
-        };
-        let seats = match seats {
-            Ok(seats) => seats,
-            Err(cause) => return attendants.iter().map(|_| Err(anyhow!("{cause:#}"))).collect(),
-        };
-        thread::scope(|scope| {
-            let runs: Vec<_> =
-                attendants.iter().zip(seats).map(|(it, seat)| scope.spawn(move || it.run(seat))).collect();
-            runs.into_iter().map(|run| run.join().unwrap_or_else(|_| Err(anyhow!("dmdhil has a bug")))).collect()
-        })
+    fn test(&self, attendants: &[Attendant]) -> Vec<Result<Filed>> {
+        let watched: Vec<_> = attendants.iter().map(|it| self.watch.over(it.job(), &it.unit.serial, it)).collect();
+        let members = attendants.iter().zip(&watched).map(|(it, operator)| Member {
+            job: it.job(),
+            entry: Entry::Fresh(it.unit.clone()),
+            operator,
+            abort: it.abort.clone(),
+        });
+        run_together(members.collect(), &self.store, self.speed)
+            .unwrap_or_else(|cause| attendants.iter().map(|_| Err(anyhow!("{cause:#}"))).collect())
     }
 }
 
@@ -91,51 +86,35 @@ impl Attendant<'_> {
         self.line.sockets[self.socket].job_for(&self.unit.serial)
     }
 
-    fn run(&self, mut seat: Option<Seat>) -> Result<Filed> {
-        let station = match &mut seat {
-            Some(seat) => seat.station(self, self.abort.clone()),
-            None => Station::new(self.job().hardware(&self.unit.serial, self.line.speed)?, self, self.abort.clone()),
-        };
-        let result = self.job().start(self.unit.clone(), &self.line.store, station);
-        self.seen().ended = Some(Instant::now());
-        result
-    }
-
     fn conclude(&self, result: Result<Filed>, left_safe: bool) {
         let (socket, serial) = (&self.line.sockets[self.socket], self.unit.serial.clone());
-        let Seen { run_id, safe_to_remove, .. } = std::mem::take(&mut *self.seen());
-        let safe_to_remove = safe_to_remove && left_safe;
-        let (verdict, bin, reason, report) = match result {
-            Ok(Filed { run, report, .. }) => (run.verdict, run.bin, run.reason, Some(report)),
-            Err(cause) => (Verdict::Error, None, Some(format!("{cause:#}")), None),
+        let (safe_to_remove, golden) = (self.seen().safe_to_remove && left_safe, socket.rules().is_golden(&serial));
+        let wording = result.as_ref().map_or_else(|_| Wording::of_no_record(), |filed| Wording::of(&filed.run, golden));
+        let (verdict, bin, reason, run_id, report) = match result {
+            Ok(Filed { run, report, .. }) => (run.verdict, run.bin, run.reason, Some(run.run_id), Some(report)),
+            Err(cause) => (Verdict::Error, None, Some(format!("{cause:#}")), None, None),
         };
-        run_id.iter().for_each(|run_id| self.line.outbox.post(run_id));
-        let outcome = Outcome {
-            golden: socket.rules().is_golden(&serial),
-            serial,
-            socket: socket.name.clone(),
-            time: Timestamp::now(),
-            verdict,
-            bin,
-            reason,
-            run_id: run_id.filter(|_| report.is_some()),
-            report,
-        };
+        let (name, time) = (socket.name.clone(), Timestamp::now());
+        let outcome = Outcome { golden, serial, socket: name, time, verdict, bin, reason, wording, run_id, report };
         self.line.change(|state| {
-            self.announce(&outcome, safe_to_remove);
+            self.announce(&outcome, safe_to_remove, state.places[self.socket].missed_scan);
+            let earlier_stop = state.ledger.stop(&self.line.sockets);
             if let Err(cause) = state.ledger.count_result(socket, &outcome.serial, verdict) {
                 log(&format!("{cause:#}"));
             }
             if let Some(stop) = state.ledger.stop(&self.line.sockets) {
                 log(&format!("LINE STOPPED: {}", stop.reason));
+                if earlier_stop.as_ref() != Some(&stop) {
+                    self.line.watch.line_stopped(&socket.job, &stop.reason);
+                }
             }
             let place = &mut state.places[self.socket];
             state.history.add(outcome.clone(), place.retest.is_some());
-            place.phase = Phase::Done { outcome, safe_to_remove };
+            place.phase = Phase::Done { outcome: Box::new(outcome), safe_to_remove };
         });
     }
 
-    fn announce(&self, outcome: &Outcome, safe_to_remove: bool) {
+    fn announce(&self, outcome: &Outcome, safe_to_remove: bool, missed_scan: bool) {
         let word = match outcome.verdict {
             Verdict::Error => "STATION ERROR".into(),
             verdict => verdict.as_str().to_uppercase(),
@@ -145,7 +124,14 @@ impl Attendant<'_> {
         let limited = if self.line.limited_bench.is_some() { "  LIMITED BENCH" } else { "" };
         let say = |text: &str| self.line.say(self.socket, text);
         say(&format!("######## {word} ########  {}{bin}{limited}{simulated}", outcome.serial));
-        outcome.reason.iter().for_each(|reason| say(reason));
+        if missed_scan {
+            say(&format!(
+                "This verdict is of {} only. A unit that was scanned meanwhile was NOT TESTED.",
+                outcome.serial
+            ));
+        }
+        outcome.wording.summary.iter().chain(&outcome.wording.advice).for_each(|sentence| say(sentence));
+        outcome.reason.iter().for_each(|reason| say(&format!("For the engineer: {reason}")));
         say(if safe_to_remove {
             "Safe to remove."
         } else {
@@ -163,9 +149,8 @@ impl Attendant<'_> {
 }
 
 impl Operator for Attendant<'_> {
-    fn began(&self, run: &Run, steps: usize) {
-        self.line.outbox.expect(&run.run_id);
-        *self.seen() = Seen { run_id: Some(run.run_id.clone()), steps, ..Seen::default() };
+    fn began(&self, _: &Run, steps: usize) {
+        self.seen().steps = steps;
     }
 
     fn step_started(&self, step: &Step, done: usize) {
@@ -189,16 +174,35 @@ impl Operator for Attendant<'_> {
         self.line.state().places[self.socket].notice = Some(text.into());
     }
 
+    fn picture(&self, picture: Option<&Picture>) {
+        picture.iter().for_each(|picture| self.line.say(self.socket, &picture.pointer()));
+        self.show(|testing| testing.picture = picture.cloned());
+    }
+
+    /// On a screen it would push the other sockets' verdicts out of sight.
+    fn headway(&self, line: &str) {
+        if !io::stderr().is_terminal() {
+            self.line.say(self.socket, line);
+        }
+    }
+
+    fn ended(&self, _: Result<&Filed, &Error>) {
+        self.seen().ended = Some(Instant::now());
+    }
+
     fn safe_to_remove(&self) {
         self.seen().safe_to_remove = true;
     }
 
     fn ask(&self, question: &str, expects: Expects, patience: &dyn Fn() -> Result<()>) -> Result<String> {
-        self.line.say(self.socket, &format!("{question}{}", expects.hint()));
+        self.line.say(self.socket, &format!(">>>> WAITING FOR YOU: {question}{}", expects.hint()));
         self.line.change(|state| {
             state.questions_asked += 1;
-            let question = Question { id: state.questions_asked, text: question.into(), expects };
-            state.places[self.socket].testing().into_iter().for_each(|it| it.question = Some(question.clone()));
+            let id = state.questions_asked;
+            if let Some(testing) = state.places[self.socket].testing() {
+                let picture = testing.picture.as_ref().map(|_| format!("/pictures/{id}"));
+                testing.question = Some(Question { id, text: question.into(), expects, picture });
+            }
         });
         let answer = self.line.wait_for(patience, |state| {
             let answer = state.places[self.socket].testing().and_then(|testing| testing.answer.take());

@@ -6,9 +6,11 @@ use serde::Serialize;
 use super::{
     history::{Outcome, Tally},
     ledger::Stop,
-    outbox::Backlog,
 };
-use crate::engine::{Abort, Expects, Unit};
+use crate::{
+    engine::{Abort, Expects, Picture, Unit},
+    watch::Backlog,
+};
 
 #[derive(Serialize)]
 pub(crate) struct View {
@@ -18,6 +20,11 @@ pub(crate) struct View {
     pub(super) simulated: bool,
     /// What the bench lacks, if it leaves out checks that a full one makes.
     pub(super) limited_bench: Option<String>,
+    /// Of the units that are scanned next, unless a barcode names its own lot.
+    pub(super) lot: Option<String>,
+    pub(super) operator: Option<String>,
+    /// Whether only a supervisor can release the line.
+    pub(super) needs_badge: bool,
     pub(super) since: Timestamp,
     pub(super) stopped: Option<Stop>,
     pub(super) sockets: Vec<SocketView>,
@@ -45,6 +52,11 @@ pub(super) struct Place {
     #[serde(flatten)]
     pub(super) phase: Phase,
     pub(super) serial: Option<String>,
+    pub(super) lot: Option<String>,
+    /// A scan was not taken while this unit was in the socket, so its verdict may be mistaken for another's.
+    pub(super) missed_scan: bool,
+    /// The last unit was not known to be safe to remove. This outlasts its verdict.
+    pub(super) check_first: bool,
     /// The warning that this unit has been tested before.
     pub(super) retest: Option<String>,
     /// The latest thing that the run has told the operator.
@@ -59,6 +71,8 @@ pub(super) enum Phase {
     /// Shown in place of the last verdict, which must not be taken for that of the unit just put in.
     Refused {
         reason: String,
+        /// The unit whose verdict was withdrawn, where it may still be in the socket.
+        previous: Option<String>,
     },
     /// Waiting for the other sockets in its chamber.
     Loaded {
@@ -67,7 +81,7 @@ pub(super) enum Phase {
     },
     Testing(Testing),
     Done {
-        outcome: Outcome,
+        outcome: Box<Outcome>,
         safe_to_remove: bool,
     },
 }
@@ -83,6 +97,8 @@ pub(super) struct Testing {
     pub(super) answer: Option<String>,
     #[serde(skip)]
     pub(super) abort: Abort,
+    #[serde(skip)]
+    pub(super) picture: Option<Picture>,
 }
 
 #[derive(Clone, Serialize)]
@@ -91,9 +107,17 @@ pub(super) struct Question {
     pub(super) id: u64,
     pub(super) text: String,
     pub(super) expects: Expects,
+    /// Where its picture is served.
+    pub(super) picture: Option<String>,
 }
 
 impl Place {
+    /// Forgets the last unit, but not that it may have power.
+    pub(super) fn clear(&mut self, phase: Phase) {
+        let check_first = self.check_first || matches!(self.phase, Phase::Done { safe_to_remove: false, .. });
+        *self = Self { phase, check_first, ..Self::default() };
+    }
+
     pub(super) fn testing(&mut self) -> Option<&mut Testing> {
         match &mut self.phase {
             Phase::Testing(testing) => Some(testing),
@@ -128,8 +152,8 @@ impl View {
         if self.simulated {
             text += "  SIMULATED";
         }
-        if self.undelivered.results > 0 {
-            text += &format!("\nResults that the hook gets at the next start: {}", self.undelivered.results);
+        if self.undelivered.letters > 0 {
+            text += &format!("\nResults that the hook gets at the next start: {}", self.undelivered.letters);
         }
         self.stopped.iter().fold(text, |text, stop| format!("{text}\nLINE STOPPED: {}", stop.reason))
     }

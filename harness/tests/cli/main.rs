@@ -1,5 +1,6 @@
 //! The real binary, used as its users use it. One test program, since each links Polars.
 
+mod alarms;
 mod bench;
 mod benches;
 mod calc;
@@ -21,7 +22,9 @@ mod recording;
 mod reports;
 mod saved;
 mod screen;
+mod server;
 mod station;
 mod thermal;
 mod timing;
+mod watching;
 mod workbench;

@@ -1,16 +1,13 @@
 //! The rules of the line, at the terminal and over HTTP. The page itself has a system test.
 
-use std::{
-    io::{BufRead, BufReader, Read, Write},
-    net::TcpStream,
-    process::{Child, Stdio},
-};
+use std::fs;
 
 use rstest::rstest;
 use serde_json::{Value, json};
 
 use crate::{
     engine::{BARE_FIXTURE, with_steps},
+    server::{JSON, Server},
     workbench::{Outcome, Workbench, items},
 };
 
@@ -28,6 +25,10 @@ fn shift(bench: &Workbench, more: &str, input: &str) -> Outcome {
     bench.typing(&format!("{STATION} --terminal {more}"), input.replace(' ', "\n"))
 }
 
+fn serve(bench: &Workbench, more: &str) -> Server {
+    Server::start(bench, &format!("{STATION} {more}"))
+}
+
 /// Such as `A pass, B fail`, the oldest first.
 fn tested(view: &Value) -> String {
     let unit = |it: &Value| format!("{} {}", it["serial"].as_str().unwrap(), it["verdict"].as_str().unwrap());
@@ -41,11 +42,20 @@ const GOLDEN: &str = "golden: {serial: G, every: 8 h}";
 #[case::pattern("serial_pattern: 'SN\\d'", "XX1 SN1 y", 0, "SN1 pass", "does not fit")]
 #[case::duplicate("", "A y A n", 0, "A pass, A fail", "Duplicate serial")]
 #[case::retests("retests: 1", "A n A n A B y", 0, "A fail, A fail, B pass", "retest limit of 1")]
+#[case::retests_in_any_case(
+    "retests: 1",
+    "sn-a n Sn-A n SN-A B y",
+    0,
+    "sn-a fail, Sn-A fail, B pass",
+    "retest limit of 1"
+)]
+#[case::refusal_hides_the_pass("serial_pattern: A", "A y B", 0, "A pass", "######## NOT TESTED")]
 #[case::a_pass_ends_a_row("consecutive_failures: 2", "A n B y C n", 0, "A fail, B pass, C fail", "FAIL")]
 #[case::row("consecutive_failures: 2", "A n B n C", 3, "A fail, B fail", "stopped: 2 consecutive failures")]
 #[case::released("consecutive_failures: 1", "A n /release B y", 0, "A fail, B pass", "released")]
 #[case::calibration("calibrations: {scope: 2001-01-31}", "A /release A", 3, "", "`scope` ran out")]
 #[case::golden_first(GOLDEN, "A G y A y", 0, "G pass, A pass", "golden-unit check is due")]
+#[case::golden_in_any_case(GOLDEN, "g y A y", 0, "g pass, A pass", "PASS")]
 #[case::golden_fails(GOLDEN, "G y G n /release /replaced A", 3, "G pass, G fail", "golden unit failed")]
 #[case::golden_again(GOLDEN, "G n G y A y", 0, "G fail, G pass, A pass", "golden unit failed")]
 #[case::golden_lapses("golden: {serial: G, every: 1 ns}", "G y A", 0, "G pass", "golden-unit check is due")]
@@ -120,6 +130,8 @@ fn a_unit_that_ended_early_is_not_safe_to_remove_from_a_chamber_that_was_left_ho
 #[case("hardware: sim", "hardware: attached", "simulated and real")]
 #[case("line: {}", "line: {socket: '1'}", "two sockets are named `1`")]
 #[case("line: {}", "line: {hook: [x]}", "the same `line.hook`")]
+#[case("line: {}", "line: {alarm: [x]}", "the same `line.alarm`")]
+#[case("line: {}", "line: {stalled_after: 0 s}", "at least 3 s")]
 #[case("line: {}", "line: {calibrations: {scope: 31/01/2030}}", "g.yaml:5:")]
 fn sockets_that_do_not_go_together_are_refused(#[case] old: &str, #[case] new: &str, #[case] cause: &str) {
     let bench = line_with("");
@@ -132,7 +144,7 @@ fn sockets_that_do_not_go_together_are_refused(#[case] old: &str, #[case] new: &
 fn the_hook_gets_every_result_despite_an_outage_and_a_crash() {
     let bench = line_with("hook: [sh, -c, 'test -e online && cat >> delivered']");
     assert_eq!(shift(&bench, "", "$(A) y B n").json(0)["undelivered"]["results"], 2);
-    let server = Server::start(&bench, "");
+    let server = serve(&bench, "");
     server.order(json!({ "order": "scan", "socket": "1", "barcode": "C" }));
     server.wait_for(|socket| socket["question"].is_object());
     drop(server);
@@ -140,64 +152,16 @@ fn the_hook_gets_every_result_despite_an_outage_and_a_crash() {
     bench.write("online", "");
     assert_eq!(shift(&bench, "", "D y").json(0)["undelivered"]["results"], 0);
     shift(&bench, "", "").json(0);
-    let delivered = std::fs::read_to_string(bench.path("delivered")).unwrap();
+    let delivered = fs::read_to_string(bench.path("delivered")).unwrap();
     let mut runs: Vec<Value> = delivered.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     runs.sort_by_key(|run| std::cmp::Reverse(run["serial"].to_string()));
     assert_eq!(tested(&json!({ "recent": runs })), "$(A) pass, B fail, C interrupted, D pass");
 }
 
-/// A station on a free loopback port, killed when it is dropped.
-struct Server {
-    child: Child,
-    address: String,
-}
-
-impl Server {
-    fn start(bench: &Workbench, more: &str) -> Self {
-        let line = format!("{STATION} --listen 127.0.0.1:0 {more}");
-        let mut child = bench.command(&line).stderr(Stdio::piped()).spawn().unwrap();
-        let mut log = BufReader::new(child.stderr.take().unwrap()).lines();
-        let address = log.find_map(|line| Some(line.unwrap().split_once("http://")?.1.split_once('/')?.0.to_owned()));
-        Self { child, address: address.expect("the station says where it is") }
-    }
-
-    /// The status, and the whole reply.
-    fn request(&self, line: &str, headers: &str, body: &str) -> (u16, String) {
-        let host = if headers.contains("Host:") { String::new() } else { format!("Host: {}\n", self.address) };
-        let head = format!("{line} HTTP/1.1\n{host}{headers}Connection: close\nContent-Length: {}\n\n", body.len());
-        let (mut stream, mut reply) = (TcpStream::connect(&self.address).unwrap(), String::new());
-        stream.write_all((head.replace('\n', "\r\n") + body).as_bytes()).unwrap();
-        stream.read_to_string(&mut reply).unwrap();
-        (reply[9..12].parse().unwrap(), reply)
-    }
-
-    fn order(&self, order: Value) -> u16 {
-        self.request("POST /api/orders", JSON, &order.to_string()).0
-    }
-
-    /// The first socket, once it is `ready`.
-    fn wait_for(&self, ready: impl Fn(&Value) -> bool) -> Value {
-        let socket = |_| {
-            std::thread::sleep(std::time::Duration::from_millis(20));
-            let (_, reply) = self.request("GET /api/state", "", "");
-            serde_json::from_str::<Value>(reply.split_once("\r\n\r\n").unwrap().1).unwrap()["sockets"][0].take()
-        };
-        (0..3000).map(socket).find(ready).expect("the socket never got there")
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        self.child.kill().and_then(|()| self.child.wait()).unwrap();
-    }
-}
-
-const JSON: &str = "Content-Type: application/json\n";
-
 #[test]
 fn an_order_from_another_site_or_under_another_name_is_refused() {
     let bench = line_with("");
-    let server = Server::start(&bench, "");
+    let server = serve(&bench, "");
     let scan = json!({ "order": "scan", "socket": "1", "barcode": "A" }).to_string();
     for (headers, status) in [
         (format!("{JSON}Origin: http://elsewhere.example\n"), 403),
@@ -220,7 +184,7 @@ fn a_token_is_needed_off_loopback_and_then_by_every_request() {
     let bench = line_with("");
     bench.dmdhil(&format!("{STATION} --listen 0.0.0.0:0")).refused("give --token");
     bench.dmdhil(&format!("{STATION} --token short")).refused("at least 16");
-    let server = Server::start(&bench, &format!("--token {TOKEN} --host-name line-3"));
+    let server = serve(&bench, &format!("--token {TOKEN} --host-name line-3"));
     for (headers, status) in [
         (String::new(), 401),
         (format!("Authorization: Bearer {TOKEN}0\n"), 401),
@@ -235,7 +199,7 @@ fn a_token_is_needed_off_loopback_and_then_by_every_request() {
 #[test]
 fn a_late_answer_is_not_taken_for_the_next_question_and_a_bad_scan_clears_the_last_pass() {
     let bench = line_with("");
-    let server = Server::start(&bench, "");
+    let server = serve(&bench, "");
     let scan = |barcode| server.order(json!({ "order": "scan", "socket": "1", "barcode": barcode }));
     let question = || server.wait_for(|socket| socket["question"].is_object())["question"]["id"].take();
     let answer = |id: &Value| server.order(json!({ "order": "answer", "socket": "1", "question": id, "text": "y" }));
@@ -249,4 +213,167 @@ fn a_late_answer_is_not_taken_for_the_next_question_and_a_bad_scan_clears_the_la
     assert_ne!(question(), first);
     assert_eq!(answer(&first), 409);
     assert_eq!((server.order(json!({ "order": "abort", "socket": "1" })), verdict()), (200, json!("aborted")));
+}
+
+/// Tests a unit that passes, and gives its socket.
+fn pass(server: &Server, socket: usize, barcode: &str) -> Value {
+    let name = (socket + 1).to_string();
+    assert_eq!(server.order(json!({ "order": "scan", "socket": name, "barcode": barcode })), 200);
+    let question = server.wait_at(socket, |it| it["question"].is_object())["question"]["id"].take();
+    assert_eq!(server.order(json!({ "order": "answer", "socket": name, "question": question, "text": "y" })), 200);
+    server.wait_at(socket, |it| it["outcome"]["verdict"] == "pass")
+}
+
+#[rstest]
+#[case::no_socket(r#"{"order": "scan", "barcode": "NEW"}"#, 409, [false, false])]
+#[case::unknown_socket(r#"{"order": "scan", "socket": "9", "barcode": "NEW"}"#, 409, [false, false])]
+#[case::busy_socket(r#"{"order": "scan", "socket": "3", "barcode": "NEW"}"#, 409, [false, false])]
+#[case::unknown_label(r#"{"order": "choose", "socket": "9"}"#, 409, [false, false])]
+#[case::no_text(r#"{"order": "scan", "socket": "1", "barcode": 7}"#, 422, [false, false])]
+#[case::cut_off(r#"{"order": "scan", "sock"#, 400, [false, false])]
+#[case::lost(r#"{"order": "lost"}"#, 200, [false, false])]
+#[case::refused_here(r#"{"order": "scan", "socket": "1", "barcode": "c"}"#, 409, [false, true])]
+#[case::label(r#"{"order": "choose", "socket": "2"}"#, 200, [true, false])]
+#[case::no_scan(r#"{"order": "abort", "socket": "9"}"#, 409, [true, true])]
+fn a_scan_leaves_no_verdict_that_could_be_taken_for_its_units(
+    #[case] order: &str,
+    #[case] status: u16,
+    #[case] still_shown: [bool; 2],
+) {
+    let bench = line_with("");
+    let server = serve(&bench, "--fixture f.yaml --fixture f.yaml");
+    pass(&server, 0, "A");
+    pass(&server, 1, "B");
+    assert_eq!(server.order(json!({ "order": "scan", "socket": "3", "barcode": "C" })), 200);
+    assert_eq!(server.request("POST /api/orders", JSON, order).0, status);
+    let state = server.get("/api/state");
+    assert_eq!([0, 1].map(|socket| state["sockets"][socket].to_string().contains("pass")), still_shown, "{state}");
+    assert_eq!(state["sockets"][2]["missed_scan"], still_shown == [false, false]);
+    assert_eq!(tested(&state), "A pass, B pass");
+}
+
+#[test]
+fn a_scan_with_no_socket_at_the_terminal_withdraws_the_verdict_and_keeps_its_warning() {
+    let bench = with_steps("steps: [{use: power-up}]");
+    let line = "station s.yaml --device DLP3020-Q1 --fixture sim --fixture sim --terminal --json";
+    // The empty line waits until the socket is free.
+    let outcome = bench.typing(&format!("{line} --inject flash-stuck-bit@B"), "@1 A\n@2 B\n@1\n\n@2 /replaced\nNEW\n");
+    let sockets = outcome.json(0)["sockets"].take();
+    assert!(outcome.stderr.contains("[2] ######## NO VERDICT"), "{}", outcome.stderr);
+    assert_eq!((&sockets[1]["previous"], &sockets[1]["check_first"]), (&json!("B"), &json!(true)));
+    assert!(sockets[1]["outcome"].is_null());
+}
+
+#[test]
+fn the_retest_limit_counts_what_others_have_stored_under_any_spelling() {
+    let bench = line_with("retests: 1");
+    let run = |serial: &str| {
+        let mut command = bench.command("run s.yaml --device DLP3944-Q1 --fixture f.yaml --json --serial");
+        bench.write("no", "n\n");
+        Outcome::from(command.arg(serial).stdin(fs::File::open(bench.path("no")).unwrap()).output().unwrap()).json(1)
+    };
+    run(" sn-7 ");
+    let server = serve(&bench, "");
+    run("Sn -7");
+    assert_eq!(server.order(json!({ "order": "scan", "barcode": "SN-7" })), 409);
+    assert!(server.wait_for(|_| true)["reason"].as_str().unwrap().contains("retest limit"));
+    assert!(pass(&server, 0, "SN-70")["retest"].is_null());
+}
+
+#[test]
+fn the_lot_and_the_operator_change_between_units() {
+    let bench = line_with("");
+    let input = "A\n/lot L 2\ny\n/operator night shift\nB\ny\n/lot\n/lot -\nC\ny\n";
+    let view = bench.typing(&format!("{STATION} --terminal --lot L1 --operator day"), input).json(0);
+    assert_eq!((&view["lot"], &view["operator"]), (&Value::Null, &json!("night shift")));
+    let runs = bench.dmdhil("runs --json").json(0);
+    let labels: Value =
+        items(&runs["runs"]).iter().map(|run| json!([run["serial"], run["lot"], run["operator"]])).collect();
+    assert_eq!(labels, json!([["A", "L1", "day"], ["B", "L 2", "night shift"], ["C", null, "night shift"]]));
+}
+
+/// Of the PIN `4711-pin`, made by Python's `hashlib.pbkdf2_hmac`.
+const LEAD: &str = "lead: pbkdf2-sha256.1000.MDEyMzQ1Njc4OWFiY2RlZg.Ieink75moIQc0R6ekMxI3ZA8RMyU-o8koJ9d0HVpqbs";
+
+/// The events of the station's logbook, each with its supervisor.
+fn logbook(bench: &Workbench) -> Value {
+    let station = fs::read_dir(bench.path("results/stations")).unwrap().next().unwrap().unwrap().path();
+    let text = fs::read_to_string(station.join("logbook.jsonl")).unwrap();
+    let entries = text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    entries.map(|entry| json!([entry["event"], entry["supervisor"]])).collect()
+}
+
+fn is_anywhere_in(path: &std::path::Path, text: &str) -> bool {
+    match fs::read_dir(path) {
+        Ok(mut entries) => entries.any(|entry| is_anywhere_in(&entry.unwrap().path(), text)),
+        Err(_) => String::from_utf8_lossy(&fs::read(path).unwrap()).contains(text),
+    }
+}
+
+#[test]
+fn only_a_supervisor_releases_the_line_which_is_recorded_without_the_secret() {
+    let bench = Workbench::new();
+    let badge = bench.typing("badge", "]C0BADGE-0815\r\n").stdout;
+    bench.typing("badge", "123\n").refused("at least 4");
+    let bench = line_with(&format!("consecutive_failures: 1, supervisors: {{{LEAD}, quality: {}}}", badge.trim()));
+    let refused = shift(&bench, "", "A n 4711-pin /release 4711-pim /release  /replaced B");
+    assert_eq!(tested(&refused.json(3)), "A fail");
+    let released = shift(&bench, "", "/release 4711-pin 4711-pin B n /release BADGE-0815 C y");
+    assert_eq!(tested(&released.json(0)), "B fail, C pass");
+    let events = [
+        ("release_refused", None),
+        ("socket_replaced", None),
+        ("released", Some("lead")),
+        ("released", Some("quality")),
+    ];
+    assert_eq!(logbook(&bench), json!(events));
+    for secret in ["4711-pi", "BADGE-0815"] {
+        assert!([&refused, &released].iter().all(|it| !it.stdout.contains(secret) && !it.stderr.contains(secret)));
+        assert!(!badge.contains(secret) && !is_anywhere_in(&bench.path("results"), secret));
+    }
+}
+
+#[test]
+fn guessing_shuts_the_release_and_a_pin_in_the_fixture_file_is_refused() {
+    let bench = line_with(&format!("consecutive_failures: 1, supervisors: {{{LEAD}}}"));
+    let guessed = shift(&bench, "", &format!("A n {}/release 4711-pin", "/release 0000 ".repeat(5)));
+    assert!(guessed.json(3)["stopped"].is_object() && guessed.stderr.contains("too many wrong"));
+
+    for pin in ["47114711", "'47114711'"] {
+        let in_clear = shift(&line_with(&format!("supervisors: {{lead: {pin}}}")), "", "");
+        in_clear.refused("`dmdhil badge`");
+        assert!(!in_clear.stderr.contains("47114711"), "{}", in_clear.stderr);
+    }
+}
+
+#[test]
+fn a_picture_is_served_only_while_its_question_is_open() {
+    const SVG: &str = "<svg xmlns='http://www.w3.org/2000/svg'/>";
+    let bench = with_steps("steps: [{use: ask, with: {question: Like this?, answer: yes, picture: good.img}}]");
+    shift(&bench, "", "").refused("cannot show the picture");
+    shift(bench.write("good.img", "no picture"), "", "").refused("it is not PNG");
+    assert!(shift(bench.write("good.img", SVG), "", "A y").stderr.contains("See the picture"));
+
+    let server = serve(&bench, "");
+    server.order(json!({ "order": "scan", "barcode": "B" }));
+    let question = server.wait_for(|socket| socket["question"].is_object())["question"].take();
+    let fetch = || server.request(&format!("GET {}", question["picture"].as_str().unwrap()), "", "");
+    assert!(["image/svg+xml", "sandbox", SVG].iter().all(|part| fetch().1.contains(part)));
+    server.order(json!({ "order": "answer", "socket": "1", "question": question["id"], "text": "y" }));
+    assert_eq!(fetch().0, 404);
+}
+
+#[rstest]
+#[case("vbias-short", "The unit has a short circuit.", "Put it in bin")]
+#[case("vbias-overcurrent", "The unit draws too much current.", "Put it in bin")]
+#[case("memory-bit-line", "The unit failed its self-test.", "Put it in bin")]
+#[case("lid-open", "The lid is open.", "Close the lid")]
+#[case("no-esd-ground", "You are not grounded.", "wrist strap")]
+#[case("flash-stuck-bit", "The station could not start its equipment.", "call a technician")]
+fn the_operator_is_told_what_happened_and_what_to_do(#[case] fault: &str, #[case] summary: &str, #[case] advice: &str) {
+    let bench = with_steps("steps: [{use: power-up}, {use: bist, with: {skip: [march]}}]");
+    let line = format!("station s.yaml --device DLP3944-Q1 --fixture sim --terminal --json --inject {fault}@A");
+    let outcome = bench.typing(&line, "A\n").json(0)["recent"][0].take();
+    assert_eq!(outcome["summary"], summary, "{outcome}");
+    assert!(outcome["advice"].as_str().unwrap().contains(advice) && outcome["reason"].is_string());
 }

@@ -1,17 +1,23 @@
 //! `dmdhil runs`
 
 use anyhow::Result;
-use dmdhil_reports::Listed;
+use dmdhil_reports::{Candidate, Hit};
 use serde_json::json;
 
 use super::{choice::Choice, flag, warn};
-use crate::commands::{Exit, Invocation, table::table};
+use crate::{
+    commands::{Exit, Invocation, table::table},
+    overview::STATES,
+};
 
 #[derive(clap::Args)]
 pub(crate) struct Runs {
     /// Only the latest N
     #[arg(long, value_name = "N")]
     last: Option<usize>,
+    /// Only runs that ended so, or are running; repeat it to allow several
+    #[arg(long, value_parser = STATES, ignore_case = true)]
+    verdict: Vec<String>,
     #[command(flatten)]
     choice: Choice,
 }
@@ -19,8 +25,11 @@ pub(crate) struct Runs {
 impl Runs {
     pub(super) fn run(self, invocation: &Invocation) -> Result<Exit> {
         let store = invocation.store()?;
-        let listing = store.runs(&self.choice.into())?;
-        let runs = &listing.runs[self.last.map_or(0, |last| listing.runs.len().saturating_sub(last))..];
+        let wanted = |run: Candidate| {
+            self.verdict.is_empty() || self.verdict.iter().any(|it| it.eq_ignore_ascii_case(run.state))
+        };
+        let listing = store.search(&self.choice.into(), &wanted, self.last.unwrap_or(usize::MAX))?;
+        let runs = &listing.runs[..];
         warn(&listing.warnings);
         invocation.print(&json!({ "runs": runs, "warnings": listing.warnings }), || match runs {
             [] => format!("No runs found in {}.", store.root().display()),
@@ -30,7 +39,8 @@ impl Runs {
     }
 }
 
-fn row(Listed { run, running }: &Listed) -> [String; 7] {
+fn row(hit @ Hit { run, .. }: &Hit) -> [String; 7] {
+    let limited = if hit.limited_bench { " (LIMITED BENCH)" } else { "" };
     [
         run.run_id.clone(),
         run.started.strftime("%Y-%m-%d %H:%M").to_string(),
@@ -38,6 +48,6 @@ fn row(Listed { run, running }: &Listed) -> [String; 7] {
         run.lot.clone().unwrap_or_default(),
         run.device.clone(),
         run.suite.clone(),
-        format!("{}{}", if *running { "running" } else { run.verdict.as_str() }, flag(run.simulated)),
+        format!("{}{limited}{}", hit.state(), flag(run.simulated)),
     ]
 }

@@ -2,22 +2,22 @@
 
 use std::collections::HashSet;
 use std::sync::{Mutex, PoisonError};
-use std::thread;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Error, Result, ensure};
 use dmdhil_dmd::Verdict;
-use dmdhil_reports::{Filed, Journal, Run, Step, Store};
+use dmdhil_reports::{Filed, Run, Step, Store};
 use serde_json::json;
 
 use crate::commands::run::{Document, Labels, Pace};
 use crate::commands::table::table;
 use crate::commands::{Exit, Invocation};
 use crate::engine::{
-    Abort, Expects, Job, Operator, Recipe, Seat, SharedChamber, Unit, faults_of, own_equipment, parse_injection,
-    parse_parameter,
+    Abort, Entry, Expects, Job, Member, Operator, Picture, Recipe, check_apart, faults_of, parse_injection,
+    parse_parameter, run_together,
 };
 use crate::methods::CATALOG;
 use crate::terminal::{Terminal, title};
+use crate::watch::Watch;
 
 #[derive(clap::Subcommand)]
 pub(in crate::commands) enum Batch {
@@ -57,55 +57,54 @@ pub(in crate::commands) struct Start {
     pace: Pace,
 }
 
-/// One unit, and how its run begins.
-struct Member {
-    serial: String,
-    job: Job,
-    entry: Entry,
-}
-
-enum Entry {
-    Fresh(Unit),
-    Resumed(Box<Journal>),
-}
-
 impl Start {
-    fn members(&self) -> Result<Vec<Member>> {
+    fn units(&self) -> Result<Vec<(Job, Entry)>> {
         ensure!([1, self.serials.len()].contains(&self.fixtures.len()), "give one --fixture for each --serial");
         ensure!(self.serials.iter().all(|serial| !serial.trim().is_empty()), "a serial number is empty");
         for (_, serial) in &self.inject {
             ensure!(self.serials.contains(serial), "--inject names {serial:?}, which is not one of the serials");
         }
-        let member = |(serial, fixture): (&String, &String)| {
+        let unit = |(serial, fixture): (&String, &String)| {
             let mut recipe = Recipe::new(&self.suite, &self.device, fixture);
             recipe.parameters.clone_from(&self.parameters);
             recipe.inject = faults_of(serial, &self.inject);
-            let entry = Entry::Fresh(self.labels.unit(serial));
-            Ok(Member { serial: serial.clone(), job: Job::prepare(recipe, &CATALOG)?, entry })
+            Ok((Job::prepare(recipe, &CATALOG)?, Entry::Fresh(self.labels.unit(serial))))
         };
-        self.serials.iter().zip(self.fixtures.iter().cycle()).map(member).collect()
+        self.serials.iter().zip(self.fixtures.iter().cycle()).map(unit).collect()
     }
 }
 
 impl Batch {
     pub(super) fn run(self, invocation: &Invocation) -> Result<Exit> {
         let (store, abort, terminal) = (invocation.store()?, Abort::on_signals()?, Terminal::new());
-        let (members, pace) = match self {
-            Self::Run(start) => (start.members()?, start.pace),
+        let resumed = matches!(self, Self::Resume { .. });
+        let (units, pace) = match self {
+            Self::Run(start) => (start.units()?, start.pace),
             Self::Resume { run_ids, pace } => {
                 let reopened = run_ids.iter().map(|run_id| reopen(&store, run_id, &terminal, &abort));
                 (reopened.collect::<Result<_>>()?, pace)
             }
         };
-        check_apart(&members)?;
-        let serials: Vec<_> = members.iter().map(|member| member.serial.clone()).collect();
-        let outcomes = run_together(members, pace, &store, &terminal, &abort)?;
+        let (mut jobs, entries): (Vec<Job>, Vec<Entry>) = units.into_iter().unzip();
+        jobs.iter_mut().for_each(Job::share_fixture);
+        let serials: Vec<_> = entries.iter().map(|entry| entry.serial().to_owned()).collect();
+        check(&serials, &jobs)?.iter().for_each(|shared| terminal.notice(&format!("warning: {shared}")));
+
+        let watch = Watch::of_runs(&jobs.iter().collect::<Vec<_>>(), &store, resumed)?;
+        let outcomes = {
+            let speaker = &Mutex::new(None);
+            let shares: Vec<_> = serials.iter().map(|serial| Shared { serial, terminal: &terminal, speaker }).collect();
+            let watched: Vec<_> = jobs.iter().zip(&shares).map(|(job, it)| watch.over(job, it.serial, it)).collect();
+            let units = jobs.iter().zip(entries).zip(&watched);
+            let members = units.map(|((job, entry), operator)| Member { job, entry, operator, abort: abort.clone() });
+            run_together(members.collect(), &store, pace.sim_speed)?
+        };
         drop(terminal);
         report(invocation, &serials, &outcomes)
     }
 }
 
-fn reopen(store: &Store, run_id: &str, terminal: &Terminal, abort: &Abort) -> Result<Member> {
+fn reopen(store: &Store, run_id: &str, terminal: &Terminal, abort: &Abort) -> Result<(Job, Entry)> {
     let journal = store.reopen(run_id)?;
     let (job, recorded) = (Job::to_resume(&journal, &CATALOG)?, &journal.run().identity);
     if !recorded.simulated {
@@ -113,55 +112,16 @@ fn reopen(store: &Store, run_id: &str, terminal: &Terminal, abort: &Abort) -> Re
         let present = terminal.serial_in_socket(abort)?;
         ensure!(present == recorded.serial, "run {run_id} is of the unit {:?}, not of {present:?}", recorded.serial);
     }
-    Ok(Member { serial: recorded.serial.clone(), job, entry: Entry::Resumed(Box::new(journal)) })
+    Ok((job, Entry::Resumed(Box::new(journal))))
 }
 
-fn check_apart(members: &[Member]) -> Result<()> {
-    let (mut serials, mut bridges, mut taken) = (HashSet::new(), HashSet::new(), HashSet::new());
-    for Member { serial, job, .. } in members {
-        ensure!(serials.insert(serial), "the unit {serial:?} is given twice");
-        if job.fixture.fitted_bridge().is_none() {
-            let shared = own_equipment(&job.fixture).find(|(_, it)| !job.is_simulated() && !taken.insert(it.clone()));
-            shared.map_or(Ok(()), |(part, _)| Err(anyhow!("the fixture of {serial:?} has another unit's `{part}`")))?;
-            continue;
-        }
-        let own_bridge = job.fixture.bridge.serial.as_ref().is_some_and(|bridge| bridges.insert(bridge));
-        ensure!(
-            own_bridge || job.is_simulated() || members.len() == 1,
-            "the fixture of {serial:?} must name a bridge of its own as `bridge.serial`"
-        );
+/// Gives warnings, as [`check_apart`] does.
+fn check(serials: &[String], jobs: &[Job]) -> Result<Vec<String>> {
+    let mut given = HashSet::new();
+    for serial in serials {
+        ensure!(given.insert(serial), "the unit {serial:?} is given twice");
     }
-    Ok(())
-}
-
-fn run_together(
-    members: Vec<Member>,
-    pace: Pace,
-    store: &Store,
-    terminal: &Terminal,
-    abort: &Abort,
-) -> Result<Vec<Result<Filed>>> {
-    let chamber = SharedChamber::open(&members[0].job)?;
-    let seat = |Member { serial, job, .. }: &Member| {
-        chamber.seat(job, serial, pace.sim_speed).with_context(|| format!("unit {serial:?}"))
-    };
-    let seats = members.iter().map(seat).collect::<Result<Vec<_>>>()?;
-    let speaker = &Mutex::new(None);
-    Ok(thread::scope(|scope| {
-        let spawn = |(Member { serial, mut job, entry }, mut seat): (Member, Seat)| {
-            scope.spawn(move || {
-                job.share_fixture();
-                let operator = Shared { serial: &serial, terminal, speaker };
-                let station = seat.station(&operator, abort.clone());
-                match entry {
-                    Entry::Fresh(unit) => job.start(unit, store, station),
-                    Entry::Resumed(journal) => job.resume(*journal, store, station),
-                }
-            })
-        };
-        let threads: Vec<_> = members.into_iter().zip(seats).map(spawn).collect();
-        threads.into_iter().map(|it| it.join().unwrap_or_else(|_| Err(anyhow!("dmdhil has a bug")))).collect()
-    }))
+    check_apart(&serials.iter().map(|serial| format!("the unit {serial:?}")).zip(jobs).collect::<Vec<_>>())
 }
 
 fn report(invocation: &Invocation, serials: &[String], outcomes: &[Result<Filed>]) -> Result<Exit> {
@@ -208,12 +168,6 @@ impl Shared<'_> {
     }
 }
 
-impl Drop for Shared<'_> {
-    fn drop(&mut self) {
-        self.speaker.lock().unwrap_or_else(PoisonError::into_inner).take_if(|speaker| speaker == self.serial);
-    }
-}
-
 impl Operator for Shared<'_> {
     fn began(&self, run: &Run, steps: usize) {
         if self.has_the_bar() {
@@ -241,6 +195,20 @@ impl Operator for Shared<'_> {
 
     fn notice(&self, text: &str) {
         self.terminal.notice(&format!("{}: {text}", self.serial));
+    }
+
+    fn picture(&self, picture: Option<&Picture>) {
+        picture.iter().for_each(|picture| self.notice(&picture.pointer()));
+    }
+
+    fn headway(&self, line: &str) {
+        if self.has_the_bar() {
+            self.terminal.headway(&format!("{}: {line}", self.serial));
+        }
+    }
+
+    fn ended(&self, _: Result<&Filed, &Error>) {
+        self.speaker.lock().unwrap_or_else(PoisonError::into_inner).take_if(|speaker| speaker == self.serial);
     }
 
     fn ask(&self, question: &str, expects: Expects, patience: &dyn Fn() -> Result<()>) -> Result<String> {

@@ -1,18 +1,22 @@
 //! The `ask` step.
 
+use std::path::PathBuf;
+
 use anyhow::{Result, ensure};
 use dmdhil_dmd::{Measurement, units::Count};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::expect::Expect;
-use crate::engine::{Context, Expects, Method, Power, Situation};
+use crate::engine::{Context, Expects, Method, Picture, Power, Situation};
 
 /// Gives the operator an instruction, or asks a question and judges the answer.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Ask {
     question: String,
+    /// A PNG, JPEG, GIF, WebP, BMP or SVG file to show with the question. Its path starts at the suite's folder.
+    picture: Option<PathBuf>,
     /// The answer that passes, for a question of yes or no.
     answer: Option<Answer>,
     /// What a typed value must be.
@@ -31,7 +35,8 @@ impl Method for Ask {
         Power::Any
     }
 
-    fn check(&self, _: &Situation) -> Result<()> {
+    fn check(&self, at: &Situation) -> Result<()> {
+        self.picture.iter().try_for_each(|picture| Picture::check(&at.folder.join(picture)))?;
         ensure!(self.answer.is_none() || self.expect.is_none(), "give `answer` or `expect`, not both");
         self.expect.iter().try_for_each(Expect::check)
     }
@@ -41,7 +46,16 @@ impl Method for Ask {
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {
-        let measurement = match (&self.expect, self.answer) {
+        let picture = self.picture.as_ref().map(|it| Picture::read(&cx.situation().folder.join(it))).transpose()?;
+        let measurement = cx.showing(picture.as_ref(), |cx| self.put(cx))?;
+        cx.record(measurement);
+        Ok(())
+    }
+}
+
+impl Ask {
+    fn put(&self, cx: &mut Context) -> Result<Measurement> {
+        Ok(match (&self.expect, self.answer) {
             (Some(expect), _) => loop {
                 // A slip of the finger is no verdict on the unit.
                 match expect.judge(&cx.ask(&self.question, Expects::Text)?) {
@@ -58,8 +72,6 @@ impl Method for Ask {
                 cx.ask(&self.question, Expects::Done)?;
                 Measurement::logged("confirmed", Count(1.0)).with_note(&self.question)
             }
-        };
-        cx.record(measurement);
-        Ok(())
+        })
     }
 }

@@ -32,6 +32,10 @@ impl Method for Wait {
         vec![Measurement::logged(WAITED, self.duration)]
     }
 
+    fn duration(&self, _: &Situation) -> Seconds {
+        self.duration
+    }
+
     fn run(&self, cx: &mut Context) -> Result<()> {
         let began = cx.now();
         cx.sleep(self.duration)?;

@@ -1,15 +1,16 @@
 //! A soak on a bench that cannot set the array's temperature: the unit runs in the air of the room.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 use dmdhil_bench::bridge::Reading;
 use dmdhil_dmd::Measurement;
 use dmdhil_dmd::units::{Celsius, Ratio, Seconds, Unit};
 use dmdhil_reports::qualification::Stress;
 
 use super::manner::Manner;
+use super::outlook;
 use super::tally::{Tally, fails_for_good, not_the_units_fault};
 use super::thermometer::Thermometer;
-use crate::engine::{Context, Situation, covers};
+use crate::engine::{Context, Sign, Situation, covers};
 
 /// The temperatures that are judged only where a sensor is on the DMD.
 const SENSED: [&str; 4] = ["array", "window", "cold", "dew_point"];
@@ -40,7 +41,12 @@ pub(super) fn run(cx: &mut Context, manner: Manner, duration: Seconds) -> Result
             Some(thermometer) => {
                 let (sample, ceiling) =
                     (thermometer.read(cx)?, thermal.absolute.high() - cx.fixture.thermal.uncertainty);
-                ensure!(sample.array <= ceiling, "over-temperature: the array is at {}, above {ceiling}", sample.array);
+                cx.operator().observe(Sign::Temperatures(outlook::temperatures(&sample, None)));
+                if sample.array > ceiling {
+                    let why = format!("over-temperature: the array is at {}, above {ceiling}", sample.array);
+                    cx.operator().observe(Sign::Interlock(&why));
+                    bail!(why);
+                }
                 tally.add(thermal, &sample, sample.at - std::mem::replace(&mut last, sample.at));
                 sample.survey
             }
@@ -54,6 +60,7 @@ pub(super) fn run(cx: &mut Context, manner: Manner, duration: Seconds) -> Result
             }
         };
         if let Some(trip) = survey.trip {
+            cx.operator().observe(Sign::Interlock(&trip.reason));
             cx.record(trip.finding);
             cx.stop_run();
             bail!("{}", trip.reason);
@@ -65,6 +72,7 @@ pub(super) fn run(cx: &mut Context, manner: Manner, duration: Seconds) -> Result
         if behind >= duration || judged.iter().any(|each| fails_for_good(&cx.judge(each.clone()))) {
             break judged;
         }
+        cx.operator().observe(Sign::Stress(outlook::in_the_room(behind, duration)));
         cx.progress("running in the air of the room", behind / duration);
         cx.sleep(manner.every.min(duration - behind).max(Seconds(0.001)))?;
     };

@@ -12,6 +12,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::manner::{self, Manner, usual_interval};
+use super::outlook::{self, Laps, Schedule};
 use super::pilot::USUAL_TOLERANCE;
 use super::range::{Range, Temperature};
 use super::trial::Trial;
@@ -85,6 +86,11 @@ impl Cycle {
         }
     }
 
+    /// The least time that one cycle takes.
+    fn lap(&self, fixture: &Fixture, [cold, hot]: [Celsius; 2]) -> Seconds {
+        (self.dwell + outlook::planned_ramp(cold, hot, self.ramp, fixture)) * 2.0
+    }
+
     /// A cycle that a crash cuts short is begun again.
     fn one_cycle(&self, trial: &mut Trial, ends: [Celsius; 2]) -> Result<()> {
         if self.power == Supplied::Cycled {
@@ -137,13 +143,18 @@ impl Method for Cycle {
         self.manner().gaps(at)
     }
 
+    fn duration(&self, at: &Situation) -> Seconds {
+        self.lap(at.fixture, self.ends(at.profile, at.fixture).unwrap_or_default()) * f64::from(self.cycles)
+    }
+
     fn run(&self, cx: &mut Context) -> Result<()> {
         let ends = self.ends(cx.profile, cx.fixture)?;
         let mut read_at: BTreeSet<_> = self.read_at.iter().copied().collect();
         if read_at.first().is_some_and(|first| *first > self.cycles) {
             read_at.insert(self.cycles);
         }
-        Trial::run(cx, self.manner(), self.stress(cx.fixture, ends), |trial| {
+        let schedule = Schedule::Cycles(read_at.iter().copied().collect(), Laps::new(self.lap(cx.fixture, ends)));
+        Trial::run(cx, self.manner(), self.stress(cx.fixture, ends), schedule, |trial| {
             loop {
                 let done = trial.tally.stress.cycles;
                 if read_at.iter().nth(trial.tally.read_points) == Some(&done) {

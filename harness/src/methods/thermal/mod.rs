@@ -12,6 +12,7 @@ mod ambient;
 mod cycle;
 mod log;
 mod manner;
+mod outlook;
 mod pilot;
 mod polarity;
 mod range;

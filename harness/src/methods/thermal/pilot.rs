@@ -5,11 +5,12 @@ use dmdhil_bench::chamber::{Model, ROOM, Report, Stage, Wish};
 use dmdhil_dmd::Measurement;
 use dmdhil_dmd::units::{Celsius, CelsiusPerSecond, Seconds, Unit};
 
+use super::outlook;
 use super::polarity::Polarity;
 use super::range::Range;
 use super::regulator::{Observation, Regulator};
 use super::thermometer::{Sample, Thermometer};
-use crate::engine::{Context, Expects};
+use crate::engine::{Context, Expects, Sign};
 
 /// The longest time between two samples while the temperature changes.
 pub(super) const WHILE_MOVING: Seconds = Seconds(30.0);
@@ -89,7 +90,11 @@ impl Pilot {
     /// Checks the sample and moves the chamber. After an error the light is off, and the run goes
     /// straight to its power-down.
     pub(super) fn steer(&mut self, cx: &mut Context, sample: &Sample) -> Result<Report> {
-        self.guard(cx, sample).and_then(|()| self.regulate(cx, sample)).inspect_err(|_| halt(cx))
+        let guarded = self.guard(cx, sample);
+        let guarded = guarded.inspect_err(|why| cx.operator().observe(Sign::Interlock(&format!("{why:#}"))));
+        let report = guarded.and_then(|()| self.regulate(cx, sample)).inspect_err(|_| halt(cx));
+        cx.operator().observe(Sign::Temperatures(outlook::temperatures(sample, report.as_ref().ok())));
+        report
     }
 
     fn guard(&self, cx: &mut Context, sample: &Sample) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 use dmdhil_bench::Fixture;
+use dmdhil_bench::chamber::ROOM;
 use dmdhil_dmd::profile::Section;
 use dmdhil_dmd::units::{Celsius, CelsiusPerSecond, Ratio, Seconds};
 use dmdhil_dmd::{Measurement, Profile};
@@ -11,6 +12,7 @@ use serde::Deserialize;
 
 use super::ambient;
 use super::manner::{self, Manner, usual_interval};
+use super::outlook::{self, Schedule};
 use super::range::{Range, Temperature};
 use super::tally::Tally;
 use super::trial::Trial;
@@ -142,13 +144,18 @@ impl Method for Soak {
         [ambient, self.manner().gaps(at)].concat()
     }
 
+    fn duration(&self, at: &Situation) -> Seconds {
+        let hot = self.stress(at.profile, at.fixture).map_or(ROOM, |stress| stress.hot);
+        self.duration + outlook::planned_ramp(ROOM, hot, self.ramp, at.fixture) * 2.0
+    }
+
     fn run(&self, cx: &mut Context) -> Result<()> {
         if self.why_ambient(&cx.situation()).is_some() {
             return ambient::run(cx, self.manner(), self.duration);
         }
         let stress = self.stress(cx.profile, cx.fixture)?;
         let target = stress.hot;
-        Trial::run(cx, self.manner(), stress, |trial| {
+        Trial::run(cx, self.manner(), stress, Schedule::Soak(self.read_points()), |trial| {
             for time in self.read_points().into_iter().skip(trial.tally.read_points) {
                 // A resumed run may have its time behind it already, and a powered unit is read in place.
                 if trial.tally.stress.time < time || self.power == Supplied::On {

@@ -12,10 +12,11 @@ use serde::Deserialize;
 
 use super::log::{channels, values};
 use super::manner::Manner;
+use super::outlook::Schedule;
 use super::pilot::{Pilot, USUAL_TOLERANCE, WHILE_MOVING};
 use super::tally::{COLD_TIME, Tally, fails_for_good};
 use super::thermometer::light_heat;
-use crate::engine::Context;
+use crate::engine::{Context, Sign};
 use crate::methods::power;
 
 /// The most stress that a crash can leave uncounted.
@@ -47,6 +48,7 @@ pub(super) struct Trial<'c, 'a, 'r> {
     pub cx: &'c mut Context<'a, 'r>,
     pub tally: Tally,
     manner: Manner,
+    schedule: Schedule,
     pilot: Pilot,
     pattern: Option<Pattern>,
     /// When the last sample was taken, and whether it was within tolerance.
@@ -60,14 +62,15 @@ impl<'c, 'a, 'r> Trial<'c, 'a, 'r> {
         cx: &'c mut Context<'a, 'r>,
         manner: Manner,
         stress: Stress,
+        schedule: Schedule,
         program: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
-        let mut trial = Self::begin(cx, manner, stress)?;
+        let mut trial = Self::begin(cx, manner, stress, schedule)?;
         let outcome = trial.operate().and_then(|()| program(&mut trial)).and_then(|()| trial.end());
         trial.conclude(outcome)
     }
 
-    fn begin(cx: &'c mut Context<'a, 'r>, manner: Manner, stress: Stress) -> Result<Self> {
+    fn begin(cx: &'c mut Context<'a, 'r>, manner: Manner, stress: Stress, schedule: Schedule) -> Result<Self> {
         let pattern = manner.pattern(cx.roles);
         let mut pilot = Pilot::within(cx, manner.on, manner.tolerance.unwrap_or(USUAL_TOLERANCE))?;
         pilot.ramp = manner.ramp.unwrap_or(pilot.ramp);
@@ -95,7 +98,7 @@ impl<'c, 'a, 'r> Trial<'c, 'a, 'r> {
         cx.channels(channels(cx, manner.on));
         cx.checkpoint(&tally)?;
         let now = cx.now();
-        Ok(Self { cx, tally, manner, pilot, pattern, last: (now, false), saved: now })
+        Ok(Self { cx, tally, manner, schedule, pilot, pattern, last: (now, false), saved: now })
     }
 
     /// Sets the unit to work, and has a bench that can do so guard it between samples and without the host.
@@ -171,6 +174,7 @@ impl<'c, 'a, 'r> Trial<'c, 'a, 'r> {
         let by_time = stress.planned_time.map(|planned| stress.time / planned);
         let by_cycles = stress.planned_cycles.map(|planned| f64::from(stress.cycles) / f64::from(planned));
         self.cx.progress(&self.pilot.describe(&sample), by_time.or(by_cycles).unwrap_or(0.0));
+        self.cx.operator().observe(Sign::Stress(self.schedule.exposure(&self.tally, &sample, self.pilot.ramp)));
         if record || sample.at - self.saved >= CHECKPOINT_EVERY {
             self.save()?;
             let judged = self.manner.judged(&self.tally, self.cx.profile, self.cx.fixture, false);

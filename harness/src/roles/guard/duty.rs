@@ -20,7 +20,7 @@ use dmdhil_bench::{
 use dmdhil_dmd::Profile;
 
 use super::{CHAMBER, CHAMBER_LEFT, DISMISSED, Orders, READY};
-use crate::{lock::Lock, roles::bridge};
+use crate::{apart, lock::Lock, roles::bridge};
 
 /// How long the light, and then a bridge's own shutdown, may hold up the supply.
 const HEAD_START: Duration = Duration::from_secs(1);
@@ -31,10 +31,7 @@ const RETRY: Duration = Duration::from_millis(200);
 
 /// Takes its orders from standard input, and returns when it has been dismissed or has done its duty.
 pub(crate) fn stand() -> Result<()> {
-    // Signals that are meant for dmdhil must not take the guard first. On Linux it goes by another name, too.
-    ctrlc::set_handler(|| {})?;
-    let _ = File::options().write(true).open("/proc/self/comm").map(|mut name| name.write_all(b"bench-guard"));
-
+    apart::stand_as("bench-guard")?;
     let mut lines = io::stdin().lock().lines().map_while(Result::ok);
     let orders: Orders =
         serde_json::from_str(&lines.next().unwrap_or_default()).context("only a run starts a guard")?;

@@ -11,7 +11,7 @@ mod duty;
 use std::{
     io::{BufRead, BufReader, Write},
     path::PathBuf,
-    process::{Child, ChildStdin, Command, Stdio},
+    process::{Child, ChildStdin},
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
@@ -22,6 +22,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::duty::stand;
 use super::Roles;
+use crate::apart;
 
 /// The command that a guard is started with.
 pub(crate) const COMMAND: &str = "guard";
@@ -120,28 +121,10 @@ fn lock(post: &Mutex<Post>) -> MutexGuard<'_, Post> {
 
 /// Returns once the guard stands ready, which is after the guard of an earlier run has finished.
 fn start(orders: &Orders) -> Result<(Child, ChildStdin)> {
-    let mut command = Command::new(std::env::current_exe()?);
-    command.arg(COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
-    set_apart(&mut command);
-    let mut child = command.spawn()?;
-    let (mut pipe, answers) = child.stdin.take().zip(child.stdout.take()).context("it has no pipes")?;
+    let (child, mut pipe, answers) = apart::start(COMMAND)?;
     writeln!(pipe, "{}", serde_json::to_string(orders)?)?;
     let mut answer = String::new();
     BufReader::new(answers).read_line(&mut answer)?;
     ensure!(answer.trim() == READY, "it said {:?}", answer.trim());
     Ok((child, pipe))
-}
-
-/// Out of the runner's process group, so that what ends the whole group spares it.
-#[cfg(unix)]
-fn set_apart(command: &mut Command) {
-    std::os::unix::process::CommandExt::process_group(command, 0);
-}
-
-/// Off the runner's console, so that closing that window spares it.
-#[cfg(windows)]
-fn set_apart(command: &mut Command) {
-    const DETACHED_PROCESS: u32 = 0x8;
-    const CREATE_NEW_PROCESS_GROUP: u32 = 0x200;
-    std::os::windows::process::CommandExt::creation_flags(command, DETACHED_PROCESS | CREATE_NEW_PROCESS_GROUP);
 }

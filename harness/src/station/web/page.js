@@ -1,164 +1,83 @@
-// Draws the station's state and sends the operator's orders. Users' text is only ever set as text.
+// Draws the station's state and sends the operator's orders.
+
+import { Card } from "/card.js";
+import { $, STATES, onScan, sentence, wedge, write } from "/common.js";
 
 const POLL_MS = 200;
 const PATIENCE_MS = 3000;
-const STATES = {
-  empty: ["", "READY"],
-  held: ["■", "ON HOLD"],
-  refused: ["⊘", "NOT TESTED"],
-  loaded: ["", "LOADED"],
-  testing: ["", "TESTING"],
-  pass: ["✔", "PASS"],
-  fail: ["✘", "FAIL"],
-  error: ["⚠", "STATION ERROR"],
-  aborted: ["■", "ABORTED"],
-};
+// Checking a badge is slow on purpose.
+const RELEASE_MS = 60000;
+// A scanner's keys come faster than this.
+const BETWEEN_KEYS_MS = 1000;
 
-const $ = (selector) => document.querySelector(selector);
 const clock = (time) => new Date(time).toLocaleTimeString();
-const sentence = (text) => (text ? text.replace(/^(the|it|a|no|that|duplicate|socket) /, (word) => word[0].toUpperCase() + word.slice(1)) : "");
 const cards = new Map();
-
-function write(element, text) {
-  if (element.textContent !== (text ?? "")) element.textContent = text ?? "";
-}
+const chooser = $("#chooser");
+let line;
 
 // Replies can overtake one another, and an old one would bring back the last unit's verdict.
 let asked = 0;
 let shown = 0;
 
-async function call(path, options) {
+class Refusal extends Error {}
+
+async function call(path, options, patience = PATIENCE_MS) {
   const turn = ++asked;
-  const reply = await fetch(path, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });
+  const reply = await fetch(path, { ...options, signal: AbortSignal.timeout(patience) });
   const body = await reply.json();
-  if (!reply.ok) throw new Error(body.error);
+  if (!reply.ok) throw reply.status === 409 ? new Refusal(body.error) : new Error(body.error);
   if (turn > shown) {
     shown = turn;
     draw(body);
   }
 }
 
+// Orders go one after the other, so that a socket's label arrives before its unit.
+let sent = Promise.resolve();
+
 function send(order) {
-  return call("/api/orders", { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(order) });
+  const options = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(order) };
+  const done = sent.then(() => call("/api/orders", options, order.order === "release" ? RELEASE_MS : PATIENCE_MS));
+  sent = done.catch(() => {});
+  return done.catch((cause) => {
+    if (cause instanceof Refusal) throw cause;
+    // The station is told once it answers again, even after a reload.
+    if (["scan", "choose"].includes(order.order)) sessionStorage.lostScan = true;
+    throw new Error("the station did not answer; do it again");
+  });
 }
 
-class Card {
-  constructor(name) {
-    this.name = name;
-    this.root = $("#socket").content.firstElementChild.cloneNode(true);
-    this.part = (selector) => this.root.querySelector(selector);
-    this.scanner = this.part(".scan input");
-    this.reply = this.part(".question input");
-    write(this.part(".name"), `Socket ${name}`);
+// A code from the field of that `card`, or from no socket's field.
+function scan(code, card) {
+  const bare = code.replace(/^[\x00-\x20]*(\][A-Za-z]\w)?|[\x00-\x20]+$/g, "");
+  const several = cards.size > 1;
+  // A socket's name needs no `@` where nothing else can be entered.
+  const name = bare.startsWith("@") ? bare.slice(1).trim() : !card && several && cards.has(bare) ? bare : null;
+  const isLabel = cards.has(name) || (several && name !== null);
+  const target = isLabel ? cards.get(name) : several ? card : [...cards.values()][0];
+  for (const each of target ? [target] : cards.values()) each.withhold();
+  write($("#choose .alert"), target ? "" : "Nothing was tested. Choose the socket first, then scan the unit.");
 
-    this.scanner.onkeydown = wedge;
-    this.part(".scan").onsubmit = (event) => (event.preventDefault(), this.scan());
-    this.part(".question").onsubmit = (event) => {
-      event.preventDefault();
-      this.answer(this.reply.value);
-    };
-    for (const word of ["yes", "no"]) this.part(`[value=${word}]`).onclick = () => this.answer(word);
-    for (const order of ["abort", "start"]) this.part(`.${order}`).onclick = () => this.order({ order });
-    this.part(".replaced").onclick = () => confirm(`Has socket ${name} been replaced?`) && this.order({ order: "replaced" });
-    $("#sockets").append(this.root);
-  }
-
-  async order(order) {
-    write(this.part(".refusal"), "");
-    try {
-      await send({ ...order, socket: this.name });
-    } catch (refusal) {
-      this.refusal = refusal.message;
-      write(this.part(".refusal"), sentence(refusal.message));
-    }
-  }
-
-  scan() {
-    const barcode = this.scanner.value;
-    const bare = barcode.replace(/^[\x00-\x20]*(\][A-Za-z]\w)?|[\x00-\x20]+$/g, "");
-    this.scanner.value = "";
-    if (bare.startsWith("@") && cards.has(bare.slice(1))) cards.get(bare.slice(1)).choose();
-    else if (bare) this.order({ order: "scan", barcode });
-  }
-
-  choose() {
-    this.scanner.focus();
-    write(this.part(".refusal"), this.scanner.disabled ? "This socket is in use." : "");
-    if (this.scanner.disabled) document.activeElement.blur();
-  }
-
-  answer(text) {
-    this.reply.value = "";
-    this.order({ order: "answer", question: this.question.id, text });
-  }
-
-  draw(socket, line) {
-    const held = socket.phase === "empty" && (line.stopped || socket.hindrance);
-    const state = socket.outcome?.verdict ?? (held ? "held" : socket.phase);
-    const [sign, word] = STATES[state] ?? STATES.error;
-    if (this.root.dataset.state !== state || socket.reason === this.refusal) write(this.part(".refusal"), "");
-    this.root.dataset.state = state;
-    write(this.part(".sign"), sign);
-    write(this.part(".word"), word);
-    write(this.part(".serial"), socket.serial);
-    write(this.part(".detail"), detail(socket));
-    write(this.part(".handling"), handling(socket));
-    this.part(".handling").classList.toggle("safe", Boolean(socket.safe_to_remove));
-    write(this.part(".insertions"), `insertions: ${socket.insertions}${socket.life ? ` of ${socket.life}` : ""}`);
-    write(this.part(".hindrance"), socket.hindrance === socket.reason ? "" : sentence(socket.hindrance));
-    write(this.part(".warning"), socket.retest);
-    write(this.part(".notice"), socket.safe_to_remove ? "" : socket.notice);
-    Object.assign(this.part("progress"), { hidden: state !== "testing", value: socket.progress ?? 0 });
-    this.scanner.disabled = !socket.open;
-    this.part(".start").hidden = state !== "loaded";
-    this.part(".abort").hidden = state !== "loaded" && state !== "testing";
-    this.part(".replaced").hidden = !(socket.open && socket.life && socket.insertions >= socket.life);
-    this.drawQuestion(socket.question);
-  }
-
-  drawQuestion(question) {
-    const isNew = question && question.id !== this.question?.id;
-    this.question = question;
-    this.part(".question").hidden = !question;
-    this.part(".scan").hidden = Boolean(question);
-    if (!isNew) return;
-    write(this.part(".question span"), question.text);
-    this.reply.hidden = question.expects !== "text";
-    for (const button of this.root.querySelectorAll(".question button")) {
-      button.hidden = (button.value === "done") === (question.expects === "yes_or_no");
-    }
-    // With several sockets the keyboard stays where it is: a scan may be under way.
-    if (cards.size === 1) this.reply.focus();
-  }
+  // A choice holds for one scan, so that no unit is ever put down to a socket by default.
+  if (isLabel && target && !target.scanner.disabled) target.scanner.focus();
+  else if (several) chooser.focus({ preventScroll: true });
+  const order = isLabel ? { order: "choose", socket: name } : { order: "scan", barcode: code };
+  if (!target) return send(order).catch(() => {});
+  target.order(order);
+  if (isLabel && target.scanner.disabled) target.refuse("this socket is in use.");
 }
 
-function detail({ phase, outcome, reason, step, doing }) {
-  if (phase === "testing") return [step, doing].filter(Boolean).join(": ");
-  if (phase === "loaded") return "Waiting for the other sockets in this chamber";
-  const bin = outcome?.bin && `Bin ${outcome.bin.number} (${outcome.bin.name})`;
-  return [outcome?.golden && "Golden unit", bin, outcome?.reason, sentence(reason)].filter(Boolean).join(" · ");
-}
+// Some field always has the keyboard, or a scan would go unnoticed and leave the last verdict standing.
+let lastKey = 0;
 
-function handling({ phase, safe_to_remove }) {
-  if (phase === "testing") return "Do not remove";
-  if (phase !== "done") return "";
-  return safe_to_remove ? "↑ Safe to remove" : "Do not remove: check its rails and temperature first";
-}
-
-// A keyboard-wedge scanner types a control character as Ctrl with a letter, which a browser would take
-// for a shortcut, and ends a code with Enter, Tab or a line feed.
-function wedge(event) {
-  const field = event.target;
-  const control = event.ctrlKey && !event.altKey && event.key.length === 1;
-  const editing = control && ("av".includes(event.key) || (event.key === "c" && field.selectionStart !== field.selectionEnd));
-  if ((event.key === "Tab" && field.value) || (control && "jm".includes(event.key.toLowerCase()))) {
-    event.preventDefault();
-    field.form.requestSubmit();
-  } else if (control && !editing && /[@-_a-z6-]/.test(event.key)) {
-    event.preventDefault();
-    const key = { 6: "^", "-": "_" }[event.key] ?? event.key;
-    field.value += String.fromCharCode(key.charCodeAt(0) & 0x1f);
-  }
+function placeKeyboard() {
+  const focused = document.activeElement;
+  const [only] = cards.size === 1 && !$("#sockets").hidden ? cards.values() : [];
+  if ($("dialog[open]") || (focused !== chooser && focused.matches("input:enabled"))) return;
+  if (only && !only.scanner.disabled && performance.now() - lastKey > (chooser.value ? BETWEEN_KEYS_MS : 0)) {
+    chooser.value = "";
+    only.scanner.focus({ preventScroll: true });
+  } else chooser.focus({ preventScroll: true });
 }
 
 function recentRow(unit) {
@@ -167,34 +86,33 @@ function recentRow(unit) {
   const serial = document.createElement(unit.run_id ? "a" : "bdi");
   if (unit.run_id) Object.assign(serial, { href: `/reports/${unit.run_id}`, target: "_blank", dir: "auto" });
   serial.textContent = unit.serial;
-  for (const content of [clock(unit.time), unit.socket, serial, `${sign} ${word}`, unit.reason ?? ""]) row.insertCell().append(content);
+  for (const content of [clock(unit.time), unit.socket, serial, `${sign} ${word}`, unit.summary ?? ""]) row.insertCell().append(content);
   return row;
 }
 
-function draw(line) {
+function draw(state) {
+  // A station that was started again may have other sockets.
+  if (line && line.since !== state.since) return location.reload();
+  line = state;
   document.title = `${line.station} · dmdhil`;
   write($("#station"), line.station);
   write($("#job"), `${line.device} · ${line.suite}${line.limited_bench ? " · LIMITED BENCH" : ""}`);
   $("#job").title = line.limited_bench ?? "";
+  write($("#lot"), line.lot ?? "none");
+  write($("#operator"), line.operator ?? "none");
   $("#simulated").hidden = !line.simulated;
   $("#stopped").hidden = !line.stopped;
-  write($("#stopped span"), sentence(line.stopped?.reason));
+  const whom = line.stopped?.releasable ? "a supervisor" : "a technician";
+  write($("#stopped span"), line.stopped && `${sentence(line.stopped.reason)}. Call ${whom}.`);
   $("#release").hidden = !line.stopped?.releasable;
   const { results, error } = line.undelivered;
   $("#undelivered").hidden = !error;
-  write($("#undelivered"), `Results waiting for the factory system: ${results}. The hook failed: ${error}`);
+  write($("#undelivered"), `Results waiting for the factory system: ${results}. Testing can go on. The hook failed: ${error}`);
 
-  // A station that was started again may have other sockets.
-  if (cards.size && $("#sockets").dataset.since !== line.since) return location.reload();
-  $("#sockets").dataset.since = line.since;
-  for (const { name } of line.sockets) if (!cards.has(name)) cards.set(name, new Card(name));
+  for (const { name } of line.sockets) if (!cards.has(name)) cards.set(name, new Card(name, send, scan));
   for (const socket of line.sockets) cards.get(socket.name).draw(socket, line);
-  if (!document.activeElement.matches("input:enabled, a")) {
-    const free = [...cards.values()].find((card) => !card.scanner.disabled);
-    // With several sockets a scan counts only where the operator has put it, by a click or a socket's label.
-    (cards.size === 1 ? free?.scanner : $("#chooser"))?.focus({ preventScroll: true });
-  }
-  $("#choose").hidden = cards.size === 1;
+  $("#choose").classList.toggle("unseen", cards.size === 1);
+  if (!document.activeElement.matches("a, button, summary")) placeKeyboard();
 
   const { passed, failed, retests, undecided } = line.tally;
   write($("#since"), `since ${clock(line.since)}`);
@@ -206,22 +124,60 @@ function draw(line) {
   }
 }
 
-$("#release").onclick = () => confirm("Has the cause been found?") && send({ order: "release" }).catch((refusal) => alert(refusal.message));
-$("#chooser").onkeydown = wedge;
-$("#choose").onsubmit = (event) => {
-  event.preventDefault();
-  const typed = $("#chooser").value;
-  const card = cards.get(typed.slice(typed.indexOf("@") + 1).replace(/[\x00-\x20]/g, ""));
-  $("#chooser").value = "";
-  if (typed.trim()) write($("#choose .alert"), card ? "" : "Nothing was tested. Choose the socket first, then scan the unit.");
-  card?.choose();
+// Opens the dialog, and sends its fields with the order until the station takes them.
+function ask(dialog, order) {
+  const [form, alert] = [dialog.querySelector("form"), dialog.querySelector(".alert")];
+  write(alert, "");
+  dialog.querySelector(".cancel").onclick = () => dialog.close();
+  dialog.onclose = () => (form.reset(), placeKeyboard());
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    const fields = Object.fromEntries(new FormData(form));
+    $("#badge").value = "";
+    // A second line break from the scanner.
+    if (fields.badge?.trim() === "") return;
+    write(alert, "");
+    send({ order, ...fields }).then(() => dialog.close(), (refusal) => write(alert, sentence(refusal.message)));
+  };
+  dialog.showModal();
+}
+
+$("#relabel").onclick = () => {
+  for (const name of ["lot", "operator"]) $(`#labels [name=${name}]`).value = line[name] ?? "";
+  // A unit that is scanned by mistake closes this dialog like any lot, and must not find a verdict behind it.
+  for (const card of cards.values()) card.withhold();
+  ask($("#labels"), "labels");
+  $("#labels [name=lot]").select();
 };
+$("#release").onclick = () => {
+  if (line.needs_badge) ask($("#supervisor"), "release");
+  else if (confirm("Has the cause been found?")) send({ order: "release" }).catch((refusal) => alert(refusal.message));
+};
+$("#badge").onkeydown = wedge;
+onScan(chooser, scan);
+
 // A button that kept the focus would be pressed by the Enter that ends the next scan.
-document.addEventListener("click", (event) => event.target.closest("button, a")?.blur());
+document.addEventListener("click", (event) => event.target.closest("button, a, summary")?.blur());
+document.addEventListener("keydown", (event) => {
+  const isText = event.key.length === 1 && event.key !== " " && !event.ctrlKey && !event.metaKey;
+  if (isText && !event.target.matches("input:enabled")) placeKeyboard();
+  lastKey = performance.now();
+}, { capture: true });
+
+async function poll() {
+  if (!sessionStorage.lostScan) return call("/api/state");
+  sessionStorage.removeItem("lostScan");
+  await send({ order: "lost" }).catch((cause) => {
+    sessionStorage.lostScan = true;
+    throw cause;
+  });
+}
 
 for (;;) {
-  const online = await call("/api/state").then(() => true, () => false);
+  const online = await poll().then(() => true, () => false);
   $("#offline").hidden = online;
   $("#sockets").hidden = !online;
+  // Nobody knows what is done at the sockets meanwhile.
+  if (!online) for (const card of cards.values()) card.withhold();
   await new Promise((wake) => setTimeout(wake, POLL_MS));
 }

@@ -128,7 +128,7 @@ def four_sockets(browser, troubles):
             expect(sockets.nth(number - 1).locator(".serial")).to_have_text(f"SN-000{number}")
         sockets.nth(0).get_by_role("button", name="Yes").click()
         sockets.nth(1).get_by_role("button", name="No", exact=True).click()
-        expect(page.locator(".word")).to_have_text(["PASS", "FAIL", "STATION ERROR", "TESTING"])
+        expect(page.locator(".word")).to_have_text(["PASS", "FAIL", "STATION ERROR", "WAITING FOR YOU"])
         expect(sockets.nth(3).get_by_text("free of scratches")).to_be_visible()
         picture(page, "sockets")
 

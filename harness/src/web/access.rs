@@ -1,5 +1,5 @@
-//! Who may use the page. Any site that the operator's browser opens can send requests to this computer,
-//! so a request must name the station by an expected name, and come from the station's own page.
+//! Who may use a page. Any site that the operator's browser opens can send requests to this computer,
+//! so a request must name this computer by an expected name, and come from the page itself.
 
 use std::{
     net::{IpAddr, SocketAddr},
@@ -28,16 +28,19 @@ pub(crate) struct Access {
     /// A secret that every request must carry
     #[arg(long, env = "DMDHIL_TOKEN", hide_env_values = true)]
     token: Option<String>,
-    /// A host name that browsers may call the station by, besides `localhost` and its address
+    /// A host name that browsers may call this computer by, besides `localhost` and its address
     #[arg(long = "host-name", value_name = "NAME", requires = "token")]
     host_names: Vec<String>,
+    /// A browser keeps one set of cookies for all ports, so pages on one computer need different names for theirs.
+    #[arg(skip)]
+    pub(crate) cookie_ending: &'static str,
 }
 
 impl Access {
     pub(crate) fn check(&self) -> Result<()> {
         ensure!(
             self.listen.ip().is_loopback() || self.has_token(),
-            "anyone who can reach {} could run the station; give --token, or set DMDHIL_TOKEN",
+            "anyone who can reach {} could use the page; give --token, or set DMDHIL_TOKEN",
             self.listen
         );
         let fits_a_url = |token: &str| token.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
@@ -73,7 +76,7 @@ impl Access {
 pub(super) async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
     let headers = request.headers();
     let Some(host) = text(headers, header::HOST).filter(|host| access.knows(host)) else {
-        return refusal(StatusCode::FORBIDDEN, "the station does not go by that host name; see --host-name");
+        return refusal(StatusCode::FORBIDDEN, "the page does not go by that host name; see --host-name");
     };
     let own = |origin: &HeaderValue| ["http", "https"].iter().any(|scheme| *origin == format!("{scheme}://{host}"));
     if !headers.get(header::ORIGIN).is_none_or(own) {
@@ -82,7 +85,7 @@ pub(super) async fn guard(State(access): State<Arc<Access>>, request: Request, n
     // The token moves from the address to a cookie, where nobody reads it off the screen.
     let linked = request.uri().query().and_then(|query| query.strip_prefix("token="));
     if let Some(token) = linked.filter(|token| access.accepts(token)) {
-        let cookie = format!("{COOKIE}={token}; HttpOnly; SameSite=Lax; Path=/");
+        let cookie = format!("{COOKIE}{}={token}; HttpOnly; SameSite=Lax; Path=/", access.cookie_ending);
         return ([(header::SET_COOKIE, cookie)], Redirect::to("/")).into_response();
     }
     if access.has_token() && !tokens(headers).any(|token| access.accepts(token)) {
@@ -99,5 +102,5 @@ fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
 fn tokens(headers: &HeaderMap) -> impl Iterator<Item = &str> {
     let cookies = text(headers, header::COOKIE).unwrap_or_default().split(';');
     let bearer = text(headers, header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
-    cookies.filter_map(|cookie| cookie.trim().strip_prefix(COOKIE)?.strip_prefix('=')).chain(bearer)
+    cookies.filter_map(|cookie| Some(cookie.trim().strip_prefix(COOKIE)?.split_once('=')?.1)).chain(bearer)
 }

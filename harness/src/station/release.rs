@@ -1,0 +1,65 @@
+//! Letting a stopped line go on.
+
+use std::{
+    sync::PoisonError,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result, bail, ensure};
+use dmdhil_dmd::digest;
+
+use super::{Line, logbook::Entry};
+use crate::terminal::log;
+
+/// So many wrong badges in a row shut everyone out for a while, since a PIN is soon guessed.
+const MOST_WRONG: u32 = 5;
+const SHUT_FOR: Duration = Duration::from_secs(60);
+
+#[derive(Default)]
+pub(super) struct Tries {
+    wrong_in_a_row: u32,
+    shut_at: Option<Instant>,
+}
+
+impl Line {
+    pub(super) fn needs_badge(&self) -> bool {
+        !self.sockets[0].rules().supervisors.is_empty()
+    }
+
+    /// Checking a badge takes long, so the sockets go on meanwhile.
+    pub(super) fn release(&self, badge: Option<&str>) -> Result<()> {
+        let mut tries = self.tries.lock().unwrap_or_else(PoisonError::into_inner);
+        let stop = self.state().ledger.held().context("no consecutive failures hold the line")?.to_owned();
+        let supervisor = self.needs_badge().then(|| self.identify(&mut tries, badge, &stop)).transpose()?;
+        self.change(|state| {
+            // A release that cannot be recorded does not happen.
+            self.logbook.write(&state.labels, Entry::Released { stop: &stop, supervisor })?;
+            state.ledger.release()
+        })?;
+        log(&format!(
+            "The line has been released{}.",
+            supervisor.map(|name| format!(" by {name}")).unwrap_or_default()
+        ));
+        Ok(())
+    }
+
+    fn identify(&self, tries: &mut Tries, badge: Option<&str>, stop: &str) -> Result<&str> {
+        let badge = badge.filter(|it| !it.trim().is_empty()).context("a supervisor must give their badge or PIN")?;
+        let is_shut = tries.shut_at.is_some_and(|since| since.elapsed() < SHUT_FOR);
+        ensure!(!is_shut, "too many wrong badges or PINs; wait a minute, and try again");
+        let Some((name, _)) = self.sockets[0].rules().supervisors.iter().find(|(_, known)| known.fits(badge)) else {
+            tries.wrong_in_a_row += 1;
+            tries.shut_at = (tries.wrong_in_a_row >= MOST_WRONG).then(Instant::now);
+            self.logbook.write(&self.state().labels, Entry::ReleaseRefused { stop })?;
+            bail!("that is no supervisor's badge or PIN");
+        };
+        *tries = Tries::default();
+        self.state().badges.insert(fingerprint(badge));
+        Ok(name)
+    }
+}
+
+/// Tells a badge that is scanned once too often from a unit, without keeping it.
+pub(super) fn fingerprint(scan: &str) -> String {
+    digest(scan.trim_matches(|c: char| c.is_control() || c.is_whitespace()))
+}
