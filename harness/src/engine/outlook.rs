@@ -49,9 +49,9 @@ impl Exposure {
 impl Job {
     /// The least time that each of the outermost steps takes, after one entry for opening the bench.
     pub(crate) fn durations(&self) -> Vec<Seconds> {
-        let steps = self.plan.steps.iter().map(|step| match step.skipped {
-            Some(_) => Seconds::ZERO,
-            None => step.method.duration(&self.situation(step)),
+        let steps = self.plan.steps.iter().map(|step| match step.skipped.is_none() && step.only_if.is_empty() {
+            true => step.method.duration(&self.situation(step)),
+            false => Seconds::ZERO,
         });
         [Seconds::ZERO].into_iter().chain(steps).collect()
     }

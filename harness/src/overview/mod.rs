@@ -87,7 +87,7 @@ async fn unit_as_json(State(store): Shared, Query(Unit { serial }): Query<Unit>)
 }
 
 async fn report(State(store): Shared, Path(run_id): Path<String>) -> Response {
-    aside(move || Ok(web::report(store.report_of(&run_id), "the store has no report of such a run"))).await
+    aside(move || Ok(web::report(store.filed_report(&run_id), "the store has no report of such a run"))).await
 }
 
 fn under_way(store: &Store) -> Result<Value> {

@@ -62,6 +62,7 @@ pub(crate) fn history(store: &Store, serial: &str) -> Result<Rows> {
 
 fn find(store: &Store, wanted: &dyn Fn(Candidate) -> bool, latest: usize) -> Result<Rows> {
     let found = store.search(&Filter::default(), wanted, latest)?;
-    let row = |hit: Hit| Row { report: store.report_of(&hit.run.run_id).map(|path| path.display().to_string()), hit };
+    let row =
+        |hit: Hit| Row { report: store.filed_report(&hit.run.run_id).map(|path| path.display().to_string()), hit };
     Ok(Rows { runs: found.runs.into_iter().map(row).collect(), total: found.total, warnings: found.warnings })
 }

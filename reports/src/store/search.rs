@@ -116,7 +116,7 @@ impl Store {
     }
 
     /// The report of a filed run, unless a link leads from there out of the store.
-    pub fn report_of(&self, run_id: &str) -> Option<PathBuf> {
+    pub fn filed_report(&self, run_id: &str) -> Option<PathBuf> {
         let report = self.folder_of(run_id).ok().filter(|folder| folder.join(SEAL).exists())?.join(REPORT);
         let runs = self.root.join(RUNS).canonicalize().ok()?;
         report.canonicalize().ok()?.starts_with(runs).then_some(report)
