@@ -20,7 +20,7 @@ mod table;
 pub use compare::{Comparison, Finding, FindingKind, Gate, Shift, Side};
 pub use error::Error;
 pub use exchange::{Exported, Format, ImportOptions, ImportReport, Imported};
-pub use lot::LotReport;
+pub use lot::{LineTime, LotReport};
 pub use page::sheet::Sheet;
 pub use record::event::{Bin, Condition, Ending, Event, Gap, Identity, Instrument, SAVED_FILES, StepStart};
 pub use record::figure::{self, Figure};

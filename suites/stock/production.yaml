@@ -1,6 +1,6 @@
 format: 1
 suite: production
-version: 1
+version: 2
 description: Screens one part on the line, stopping at its first failure.
 
 parameters:
@@ -21,6 +21,17 @@ steps:
     bin: mirrors
   - use: timing-margins
     bin: timing
+  - use: timing-margins
+    name: timing-corners
+    sweep: { logic: [min, max] }
+    # A corner that the bench cannot set is skipped and listed.
+    best_effort: true
+    bin: timing
+  - use: supply-currents
+    at: { supply: max }
+    with: { drift: false }
+    best_effort: true
+    bin: power
   - use: thermal-soak
     with: { temperature: max, duration: $soak }
     # With no chamber, or no sensor on the DMD, it runs in the air of the room and says so.

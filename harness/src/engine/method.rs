@@ -72,9 +72,15 @@ pub(crate) trait Method: Send + Sync {
         Vec::new()
     }
 
-    /// The least time that it takes, where that is more than a moment.
+    /// About how long it takes a good unit, where that is more than a moment.
     fn duration(&self, _at: &Situation) -> Seconds {
         Seconds::ZERO
+    }
+
+    /// How often it runs its nested `steps`, and what each time adds to its [`duration`](Self::duration) besides those.
+    /// They `move_away` if they set a temperature of their own.
+    fn read_point_plan(&self, _at: &Situation, _move_away: bool) -> (usize, Seconds) {
+        (0, Seconds::ZERO)
     }
 
     /// Measures and records. An error is the station's; only a measurement can fail the unit.
@@ -126,6 +132,11 @@ pub(crate) trait Condition: Send + Sync {
     /// What the bench cannot set of it, where the step runs all the same.
     fn gap(&self) -> Option<Measurement> {
         None
+    }
+
+    /// About how long it takes to get here from another [`value`](Self::value), or from nominal, and as long back.
+    fn time_from(&self, _other: Option<Value>, _at: &Situation) -> Seconds {
+        Seconds::ZERO
     }
 
     fn apply(&self, cx: &mut Context) -> Result<()>;

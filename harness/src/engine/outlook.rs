@@ -47,7 +47,7 @@ impl Exposure {
 }
 
 impl Job {
-    /// The least time that each of the outermost steps takes, after one entry for opening the bench.
+    /// About how long each of the outermost steps takes, after one entry for opening the bench.
     pub(crate) fn durations(&self) -> Vec<Seconds> {
         let steps = self.plan.steps.iter().map(|step| match step.skipped.is_none() && step.only_if.is_empty() {
             true => step.method.duration(&self.situation(step)),

@@ -22,7 +22,7 @@ use super::{
 
 const POLL: Duration = Duration::from_millis(100);
 /// With no scope to show the rails at ground, the board stays off at least this long. It is assumed.
-const LEAST_REST: Duration = Duration::from_secs(1);
+pub(super) const LEAST_REST: Duration = Duration::from_secs(1);
 /// No board with a DMD and its controller runs on less, so the leads are off. It is assumed.
 const LEAST_DRAW: Amps = Amps(0.003);
 

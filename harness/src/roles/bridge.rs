@@ -190,8 +190,8 @@ impl Power for Bridged {
         Ok(self.supply.iter_mut().try_for_each(|supply| supply.set_volts(volts))?)
     }
 
-    fn set_rail(&mut self, rail: &str, volts: Volts) -> Result<()> {
-        Ok(self.bridge.set_rail(rail, volts)?)
+    fn set_rails(&mut self, rails: &[(&str, Volts)]) -> Result<()> {
+        Ok(self.bridge.set_rails(rails)?)
     }
 
     fn set_temperature_trip(&mut self, level: Celsius) -> Result<()> {

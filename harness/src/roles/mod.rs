@@ -16,6 +16,7 @@ mod bench;
 mod board;
 mod bridge;
 pub(crate) mod guard;
+mod pace;
 mod power;
 mod probes;
 mod rail_scope;
@@ -29,6 +30,7 @@ use dmdhil_dmd::{Layout, Measurement, Profile, pattern::Pattern, profile::Sectio
 
 pub(crate) use self::bench::Bench;
 pub(crate) use self::bridge::INTERLOCKS;
+pub(crate) use self::pace::SUPPLY_TIME;
 pub(crate) use self::power::{Attendant, Input, Rail, Record, Survey, at_ground, residual_name};
 use self::view::View;
 

@@ -56,8 +56,9 @@ pub(crate) trait Power {
 
     fn set_input(&mut self, volts: Volts) -> Result<()>;
 
-    fn set_rail(&mut self, rail: &str, _volts: Volts) -> Result<()> {
-        bail!("{rail} comes from the board, so it cannot be set")
+    /// Moves them together, and waits once.
+    fn set_rails(&mut self, _rails: &[(&str, Volts)]) -> Result<()> {
+        bail!("the rails come from the board, so they cannot be set")
     }
 
     /// Has the bench shut down by itself above this temperature, where it can.

@@ -11,6 +11,7 @@ mod formulas;
 mod interruptions;
 mod kits;
 mod limits;
+mod line;
 mod manual;
 mod partial;
 mod passes;

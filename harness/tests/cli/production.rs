@@ -11,8 +11,13 @@ use crate::{
 fn the_main_job_runs_from_flash_to_report(#[values("DLP3944-Q1", "DLP3020-Q1", "DLP470NE", "DLP781NE")] device: &str) {
     let bench = Workbench::new();
     let run = bench.run("production", device, "").json(0);
-    let steps = ["flash", "power-up", "bist", "pixel-screen", "timing-margins", "thermal-soak", "power-down"];
-    assert_eq!(outline(&run), steps.map(|step| format!("{step} pass")).join(", "));
+    let names = Vec::from_iter(items(&run["steps"]).iter().map(|step| step["name"].as_str().unwrap()));
+    let corners = "timing-corners timing-corners supply-currents";
+    assert_eq!(
+        names.join(" "),
+        format!("flash power-up bist pixel-screen timing-margins {corners} thermal-soak power-down")
+    );
+    assert_eq!(outline(&run).matches(" pass").count(), names.len());
     assert!(named(&run["steps"], "flash")["measurements"][0]["value"].as_f64().unwrap() > 10_000.0);
     for step in &items(&run["steps"])[1..] {
         let judged =

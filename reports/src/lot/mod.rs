@@ -2,6 +2,7 @@
 
 mod page;
 mod process;
+mod time;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -18,6 +19,7 @@ use crate::store::files;
 use crate::table::frames::{self, indices, texts};
 use crate::{Filter, RunSummary, Store};
 use process::Process;
+pub use time::LineTime;
 
 /// The latest failed units are listed, up to this many.
 const LISTED: usize = 50;
@@ -44,6 +46,8 @@ pub struct LotReport {
     lots: Vec<Share>,
     failed_units: Vec<RunSummary>,
     measurements: Vec<Process>,
+    /// For each suite and device, those with the most runs first.
+    pub line_times: Vec<LineTime>,
     pub warnings: Vec<String>,
     /// The verdict of each first test, in order.
     #[serde(skip)]
@@ -130,6 +134,7 @@ impl Store {
                 unit_reports: failed_units.iter().map(|run| self.report_of(&run.run_id)).collect(),
                 failed_units,
                 measurements: Process::all(&view.snapshot, &finals)?,
+                line_times: self.line_times(runs)?,
                 history: units.firsts.iter().map(|&row| units.verdicts[row as usize]).collect(),
                 defects: defects(&finals)?,
                 warnings: view.warnings,

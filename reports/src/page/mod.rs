@@ -51,6 +51,7 @@ fn render_value(template: &str, context: Value) -> Result<String> {
     let mut render = || {
         pages.add_template("shell.html", include_str!("templates/shell.html"))?;
         pages.add_template("parts.html", include_str!("templates/parts.html"))?;
+        pages.add_template("time.html", include_str!("../lot/time.html"))?;
         pages.render_named_str("page.html", template, context.clone())
     };
     render().map_err(|cause| Error::Page(format!("{cause:#}")))

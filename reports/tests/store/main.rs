@@ -7,5 +7,6 @@ mod lot;
 mod pat;
 mod samples;
 mod tester;
+mod time;
 mod unit_report;
 mod upkeep;

@@ -52,6 +52,9 @@ pub(super) struct Campaign {
     /// Inject only the faults with this in their names
     #[arg(long, value_name = "TEXT", default_value = "")]
     only: String,
+    /// Inject only the faults that need no soak, temperature or wear to show
+    #[arg(long)]
+    at_room: bool,
     /// The seed of the faulty units, and of the first healthy one
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u32,
@@ -100,7 +103,7 @@ impl Campaign {
         let job = Job::prepare(self.recipe(None, self.seed.into()), &CATALOG)?;
         ensure!(job.is_simulated(), "faults can be injected only into a fixture with `hardware: sim`");
         let mut faults = dmdhil_twin::faults(&job.profile);
-        faults.retain(|fault| fault.name.contains(&self.only));
+        faults.retain(|fault| fault.name.contains(&self.only) && !(self.at_room && fault.needs_stress()));
         let seed = u64::from(self.seed);
         let healthy = (seed..seed + u64::from(self.healthy)).map(|seed| (None, seed));
         let units: Vec<_> = faults.iter().map(|fault| (Some(fault), seed)).chain(healthy).collect();

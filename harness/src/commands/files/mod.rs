@@ -2,6 +2,7 @@
 
 mod coverage;
 mod devices;
+mod estimate;
 mod judges;
 
 use std::path::Path;
@@ -17,7 +18,7 @@ use serde_json::json;
 pub(super) use self::coverage::by_reason;
 use super::{Cli, Exit, Invocation, table::table};
 use crate::{
-    engine::{Job, Recipe, StepCoverage, parse_parameter},
+    engine::{Job, Recipe, parse_parameter},
     methods::{self, CATALOG},
 };
 
@@ -100,24 +101,26 @@ impl Command {
             Self::Suites => suites(invocation)?,
             Self::Check { file, device, fixture, parameters } => {
                 let kind = Kind::of(&file)?;
-                let mut coverage = IndexMap::new();
+                let mut jobs = Vec::new();
                 // For the full bench and any device, the lists would be long and tell little.
                 let is_asked = device.is_some() || fixture != "sim";
                 let found = match kind {
-                    Kind::Suite => check_suite(&file, device, &fixture, &parameters, &mut coverage)?,
+                    Kind::Suite => check_suite(&file, device, &fixture, &parameters, &mut jobs)?,
                     Kind::Profile => devices::describe(&Profile::load(&file)?),
                     Kind::Fixture => vec![format!("the station {}", Fixture::load(Path::new(&file))?.station)],
                     Kind::CommandMap => vec![format!("commands of {}", CommandMap::load(Path::new(&file))?.controller)],
                 };
-                let document =
-                    json!({ "file": file, "kind": kind, "valid": true, "found": found, "coverage": coverage });
-                let told = coverage
-                    .iter()
-                    .filter(|_| is_asked)
-                    .map(|(device, steps)| format!("\n\n{}", coverage::text(device, steps)));
-                invocation.print(&document, || {
-                    format!("{file} is valid:\n  {}{}", found.join("\n  "), told.collect::<String>())
-                })?;
+                let coverage: IndexMap<_, _> = jobs.iter().map(|job| (&job.profile.name, job.coverage())).collect();
+                let times: IndexMap<_, _> = jobs.iter().map(|job| (&job.profile.name, job.estimate())).collect();
+                let document = json!({
+                    "file": file, "kind": kind, "valid": true, "found": found, "coverage": coverage, "estimate": times,
+                });
+                let mut parts = vec![format!("{file} is valid:\n  {}", found.join("\n  "))];
+                if is_asked {
+                    parts.extend(coverage.iter().map(|(device, steps)| coverage::text(device, steps)));
+                }
+                parts.extend(estimate::text(&times, is_asked));
+                invocation.print(&document, || parts.join("\n\n"))?;
             }
             Self::Schema { kind } => {
                 let schema = kind.schema();
@@ -140,7 +143,7 @@ fn check_suite(
     device: Option<String>,
     fixture: &str,
     parameters: &[(String, String)],
-    coverage: &mut IndexMap<String, Vec<StepCoverage>>,
+    planned: &mut Vec<Job>,
 ) -> Result<Vec<String>> {
     let devices = device.map_or_else(|| Profile::stock_names().map(String::from).collect(), |device| vec![device]);
     let plan = |device: &String| {
@@ -150,14 +153,16 @@ fn check_suite(
     if jobs.iter().all(Result::is_err) {
         jobs.swap_remove(0)?;
     }
-    coverage.extend(jobs.iter().flatten().map(|job| (job.profile.name.clone(), job.coverage())));
-    let describe = |(device, job): (&String, Result<Job>)| match job {
+    let describe = |(device, job): (&String, &Result<Job>)| match job {
         Ok(job) => format!("{} steps for {device}", job.length()),
         Err(error) => format!("not for {device}: {error:#}"),
     };
     // Most suites need more than a kit's profile has, which is no news.
     let is_kit = |device: &str| Profile::load(device).is_ok_and(|profile| dmdhil_twin::is_kit(&profile));
-    Ok(devices.iter().zip(jobs).filter(|(device, job)| job.is_ok() || !is_kit(device)).map(describe).collect())
+    let found =
+        devices.iter().zip(&jobs).filter(|(device, job)| job.is_ok() || !is_kit(device)).map(describe).collect();
+    planned.extend(jobs.into_iter().flatten());
+    Ok(found)
 }
 
 fn suites(invocation: &Invocation) -> Result<()> {

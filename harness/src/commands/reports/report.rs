@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use dmdhil_reports::LotReport;
+use dmdhil_dmd::units::Seconds;
+use dmdhil_reports::{LineTime, LotReport};
 use serde::Serialize;
 
 use super::{choice::Choice, flag, lines, percent, warn};
@@ -50,6 +51,11 @@ fn summary(Document { report, lot }: &Document) -> String {
         format!("Units   {units}"),
         format!("Yield   {} at first pass, {} in the end", percent(lot.first_pass_yield), percent(lot.final_yield)),
     ];
+    let rate = |it: &LineTime| {
+        let (rate, time) = (it.units_an_hour, Seconds(it.duration));
+        format!("Time    {time} a run, {rate:.1} units an hour from one socket ({} on {})", it.suite, it.device)
+    };
+    let totals = totals.into_iter().chain(lot.line_times.iter().map(rate));
     let findings = lot.findings.iter().map(|finding| format!("  - {finding}"));
-    lines(totals.into_iter().chain(findings).chain(report.iter().map(|page| format!("Report  {page}"))))
+    lines(totals.chain(findings).chain(report.iter().map(|page| format!("Report  {page}"))))
 }

@@ -7,7 +7,7 @@ mod training;
 use anyhow::{Context as _, Result};
 use dmdhil_bench::controller;
 use dmdhil_dmd::profile::Section;
-use dmdhil_dmd::units::{Count, Ratio, Unit};
+use dmdhil_dmd::units::{Count, Ratio, Seconds, Unit};
 use dmdhil_dmd::{Limit, Measurement, Profile};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -163,6 +163,22 @@ impl Method for Bist {
             (None, _) => Vec::new(),
         };
         self.wanted(at).into_iter().flat_map(of_part).collect()
+    }
+
+    fn duration(&self, at: &Situation) -> Seconds {
+        let commands = |entries: &[&str]| at.roles.controller_time(|pace| pace.entries(entries));
+        let of_part = |part| match part {
+            Part::Identity => commands(&["status", "identify"]),
+            Part::Memory => commands(&["memory-test", "memory-result"]),
+            // A 1 and a 0 are walked across the pins.
+            Part::Pins => {
+                let pins = controller::map_of(at.fixture).map_or(0, |map| map.takes("drive-pins").count());
+                commands(&["drive-pins"]) * (2 * pins) as f64
+            }
+            Part::March => at.roles.time_to_photograph(),
+            Part::Training | Part::Currents | Part::Diode | Part::Jtag => Seconds::ZERO,
+        };
+        self.parts(at).into_iter().map(of_part).sum()
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {

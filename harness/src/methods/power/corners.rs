@@ -5,16 +5,18 @@ use dmdhil_bench::bridge::trim_range;
 use dmdhil_dmd::{
     Measurement, Profile,
     profile::{Rail, Role},
-    units::{Unit, Value, Volts},
+    units::{Seconds, Unit, Value, Volts},
 };
 
 use crate::{
     engine::{Condition, Context, Situation},
-    roles::Unable,
+    roles::{SUPPLY_TIME, Unable},
 };
 
 /// Everything that the fixture can set: the rails if the bench makes them, and the bench supply.
 const SUPPLY: &str = "supply";
+/// About what the bridge takes to move its rails.
+const TRIM_TIME: Seconds = Seconds(0.025);
 
 #[derive(Clone, Copy, PartialEq)]
 enum Setting {
@@ -128,13 +130,18 @@ impl Condition for Corner {
         self.out_of_reach.then(|| Measurement::not_measured("supply_corner", Unit::Volt, why))
     }
 
+    fn time_from(&self, _: Option<Value>, at: &Situation) -> Seconds {
+        let rails = if self.rails.is_empty() { Seconds::ZERO } else { TRIM_TIME };
+        rails + if self.input.is_some() && at.powered { SUPPLY_TIME } else { Seconds::ZERO }
+    }
+
     fn apply(&self, cx: &mut Context) -> Result<()> {
-        self.rails.iter().try_for_each(|(name, volts, _)| cx.bench.power.set_rail(name, *volts))?;
+        set_rails(cx, self.rails.iter().map(|(name, volts, _)| (name.as_str(), *volts)))?;
         set_input(cx, self.input)
     }
 
     fn restore(&self, cx: &mut Context) -> Result<()> {
-        self.rails.iter().try_for_each(|(name, _, nominal)| cx.bench.power.set_rail(name, *nominal))?;
+        set_rails(cx, self.rails.iter().map(|(name, _, nominal)| (name.as_str(), *nominal)))?;
         set_input(cx, self.input.map(|_| cx.fixture.bridge.supply))
     }
 }
@@ -159,6 +166,11 @@ pub(super) fn as_stated<T>(
     let outcome = corner.apply(cx).and_then(|()| work(cx));
     let restored = corner.restore(cx);
     outcome.and_then(|done| restored.map(|()| Some(done)))
+}
+
+fn set_rails<'a>(cx: &mut Context, rails: impl Iterator<Item = (&'a str, Volts)>) -> Result<()> {
+    let rails: Vec<_> = rails.collect();
+    if rails.is_empty() { Ok(()) } else { cx.bench.power.set_rails(&rails) }
 }
 
 fn set_input(cx: &mut Context, volts: Option<Volts>) -> Result<()> {

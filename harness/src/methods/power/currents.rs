@@ -2,11 +2,11 @@
 //! often still works, but leaks.
 
 use anyhow::{Result, bail, ensure};
-use dmdhil_bench::{Fixture, bridge};
+use dmdhil_bench::{Fixture, bridge, controller::Pace};
 use dmdhil_dmd::{
     Limit, Measurement, Profile, Verdict,
     profile::Rail,
-    units::{Amps, Celsius, Ratio, Unit, Volts, Watts},
+    units::{Amps, Celsius, Ratio, Seconds, Unit, Volts, Watts},
 };
 use dmdhil_reports::Step;
 use schemars::JsonSchema;
@@ -32,8 +32,23 @@ const NO_SHUNTS: &str = "the fixture has no shunts";
 
 /// Judges the supply currents, and how far they have drifted since the run's first power-up.
 #[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct SupplyCurrents {}
+#[serde(default, deny_unknown_fields)]
+pub(super) struct SupplyCurrents {
+    /// `false` leaves the drift out, and with it the time to park the mirrors and start them again.
+    drift: bool,
+}
+
+impl Default for SupplyCurrents {
+    fn default() -> Self {
+        Self { drift: true }
+    }
+}
+
+impl SupplyCurrents {
+    fn parks(&self, roles: Roles) -> bool {
+        self.drift && roles.currents() == Currents::EachRail
+    }
+}
 
 impl Method for SupplyCurrents {
     fn check(&self, at: &Situation) -> Result<()> {
@@ -43,17 +58,21 @@ impl Method for SupplyCurrents {
     }
 
     fn limits(&self, at: &Situation) -> Vec<Measurement> {
-        running_limits(at).chain(drift_limits(at.profile)).collect()
+        running_limits(at).chain(drift_limits(at.profile).filter(|_| self.drift)).collect()
     }
 
     fn gaps(&self, at: &Situation) -> Vec<Measurement> {
-        running_gaps(at).chain(drift_gaps(at)).collect()
+        running_gaps(at).chain(drift_gaps(at).filter(|_| self.drift)).collect()
+    }
+
+    fn duration(&self, at: &Situation) -> Seconds {
+        if self.parks(at.roles) { at.roles.controller_time(Pace::start) } else { Seconds::ZERO }
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {
         let running = running(cx)?;
         cx.record_all(running);
-        if cx.roles.currents() == Currents::EachRail {
+        if self.parks(cx.roles) {
             // What the mirrors show changes the currents, so drift is measured with them parked.
             switching::park(cx)?;
             let parked = powered_survey(cx)?;

@@ -78,6 +78,11 @@ impl Method for PowerCycle {
         up::gaps(at).chain(findings::gaps(at, Event::PowerDown)).collect()
     }
 
+    fn duration(&self, at: &Situation) -> Seconds {
+        let each = at.roles.time_to_switch_on() + self.on + at.roles.time_to_switch_off() + self.off;
+        each * (f64::from(self.cycles) * at.roles.cycles_to_see_all()) - self.off
+    }
+
     fn run(&self, cx: &mut Context) -> Result<()> {
         self.repeat(cx, Event::PowerDown)
     }
@@ -102,6 +107,10 @@ impl Method for PowerLoss {
 
     fn gaps(&self, at: &Situation) -> Vec<Measurement> {
         self.0.gaps(at)
+    }
+
+    fn duration(&self, at: &Situation) -> Seconds {
+        self.0.duration(at)
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {

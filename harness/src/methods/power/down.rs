@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use dmdhil_analysis::power::Event;
-use dmdhil_dmd::Measurement;
+use dmdhil_dmd::{Measurement, units::Seconds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -40,6 +40,10 @@ impl Method for PowerDown {
         };
         let unseen_now = unseen(&Situation { roles: at.roles.in_last_hookup(), ..*at });
         currents::drift_gaps(at).chain(unseen_now.into_iter().map(explain)).collect()
+    }
+
+    fn duration(&self, at: &Situation) -> Seconds {
+        at.roles.time_to_switch_off()
     }
 
     /// The bench may be in any state, and nothing that goes wrong before the rails are down may

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use dmdhil_analysis::power::Event;
 use dmdhil_bench::controller;
-use dmdhil_dmd::{Measurement, profile::Section};
+use dmdhil_dmd::{Measurement, profile::Section, units::Seconds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -42,6 +42,11 @@ impl Method for PowerUp {
 
     fn gaps(&self, at: &Situation) -> Vec<Measurement> {
         gaps(at).chain(currents::parked_gaps(at)).chain(currents::running_gaps(at)).chain(flags::gaps(at)).collect()
+    }
+
+    fn duration(&self, at: &Situation) -> Seconds {
+        let (on, off) = (at.roles.time_to_switch_on(), at.roles.time_to_switch_off());
+        on + (on + off) * (at.roles.cycles_to_see_all() - 1.0)
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {

@@ -9,7 +9,7 @@ use dmdhil_dmd::{
     Measurement,
     pattern::Pattern,
     profile::Section,
-    units::{Ratio, Unit},
+    units::{Ratio, Seconds, Unit},
 };
 use indexmap::IndexMap;
 pub(crate) use photograph::check as check_march;
@@ -46,6 +46,10 @@ impl Method for PixelScreen {
         let dark = (!at.roles.switches_light()).then(|| Measurement::not_measured("dark_frame", Unit::Count, why));
         let edges = (at.roles.exposures() == Set::Solid).then(results::edge_lines);
         fine_patterns_gap(at).into_iter().chain(edges).chain(dark).collect()
+    }
+
+    fn duration(&self, at: &Situation) -> Seconds {
+        at.roles.time_to_photograph()
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {

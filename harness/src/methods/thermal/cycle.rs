@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
 use dmdhil_bench::Fixture;
+use dmdhil_bench::chamber::ROOM;
 use dmdhil_dmd::profile::Section;
 use dmdhil_dmd::units::{Celsius, CelsiusPerSecond, Count, Ratio, Seconds};
 use dmdhil_dmd::{Measurement, Profile};
@@ -13,6 +14,7 @@ use serde::Deserialize;
 
 use super::manner::{self, Manner, usual_interval};
 use super::outlook::{self, Laps, Schedule};
+use super::pace::time_to_reach;
 use super::pilot::USUAL_TOLERANCE;
 use super::range::{Range, Temperature};
 use super::trial::Trial;
@@ -144,7 +146,21 @@ impl Method for Cycle {
     }
 
     fn duration(&self, at: &Situation) -> Seconds {
-        self.lap(at.fixture, self.ends(at.profile, at.fixture).unwrap_or_default()) * f64::from(self.cycles)
+        let [cold, hot] = self.ends(at.profile, at.fixture).unwrap_or_default();
+        let time = |from, to| time_to_reach(from, to, self.ramp, at.fixture);
+        // The first cycle begins at room temperature, and the last is followed by the way back to it.
+        let outer_legs = time(ROOM, cold) + time(hot, ROOM) - time(hot, cold);
+        (self.dwell + time(cold, hot)) * (2.0 * f64::from(self.cycles)) + outer_legs
+    }
+
+    fn read_point_plan(&self, at: &Situation, move_away: bool) -> (usize, Seconds) {
+        let due = self.read_at.iter().filter(|done| **done <= self.cycles).collect::<BTreeSet<_>>().len();
+        // Room temperature lies on the way from hot to cold, so a stop there costs only the time to settle.
+        let [cold, hot] = self.ends(at.profile, at.fixture).unwrap_or_default();
+        let time = |from, to| time_to_reach(from, to, self.ramp, at.fixture);
+        let stop = time(hot, ROOM) + time(ROOM, cold) - time(hot, cold);
+        let stops = move_away || self.power == Supplied::Off;
+        (due.max(usize::from(!self.read_at.is_empty())), if stops { stop } else { Seconds::ZERO })
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {

@@ -13,6 +13,7 @@ mod cycle;
 mod log;
 mod manner;
 mod outlook;
+mod pace;
 mod pilot;
 mod polarity;
 mod range;
@@ -28,7 +29,7 @@ use anyhow::{Result, anyhow, ensure};
 use dmdhil_bench::Fixture;
 use dmdhil_bench::chamber::{self, Model, ROOM};
 use dmdhil_dmd::Profile;
-use dmdhil_dmd::units::{Celsius, Unit, Value};
+use dmdhil_dmd::units::{Celsius, Seconds, Unit, Value};
 
 use self::pilot::Pilot;
 use self::range::{Range, Temperature};
@@ -61,6 +62,11 @@ fn is_steerable(profile: &Profile, fixture: &Fixture) -> bool {
 impl Condition for At {
     fn value(&self) -> Option<Value> {
         Some(Value { number: self.0.0, unit: Some(Unit::Celsius) })
+    }
+
+    fn time_from(&self, other: Option<Value>, at: &Situation) -> Seconds {
+        let time = pace::time_to_reach(other.map_or(ROOM, |it| Celsius(it.number)), self.0, None, at.fixture);
+        if is_steerable(at.profile, at.fixture) { time } else { Seconds::ZERO }
     }
 
     fn apply(&self, cx: &mut Context) -> Result<()> {

@@ -10,7 +10,7 @@ use dmdhil_dmd::units::{Celsius, Seconds};
 /// A smaller change of the array is noise.
 const MOVEMENT: Celsius = Celsius(0.3);
 /// With no movement for this long the array is stable.
-const STABLE: Seconds = Seconds(120.0);
+pub(super) const STABLE: Seconds = Seconds(120.0);
 /// With no movement for this long it will go no further by itself.
 const AT_REST: Seconds = Seconds(300.0);
 /// A smaller error is left alone, and a larger correction is made in steps.

@@ -12,8 +12,10 @@ use serde::Deserialize;
 
 use super::ambient;
 use super::manner::{self, Manner, usual_interval};
-use super::outlook::{self, Schedule};
+use super::outlook::Schedule;
+use super::pace::time_to_reach;
 use super::range::{Range, Temperature};
+use super::regulator::STABLE;
 use super::tally::Tally;
 use super::trial::Trial;
 use crate::engine::{Context, Method, Power, Situation};
@@ -88,6 +90,12 @@ impl Soak {
         Range::new(at.profile, at.fixture, true).err().filter(|why| may && why.is::<Unable>())
     }
 
+    /// From room temperature to the target and back.
+    fn round_trip(&self, at: &Situation) -> Seconds {
+        let target = self.stress(at.profile, at.fixture).map(|stress| stress.hot);
+        target.map_or(Seconds::ZERO, |target| time_to_reach(ROOM, target, self.ramp, at.fixture) * 2.0)
+    }
+
     fn read_points(&self) -> Vec<Seconds> {
         let mut times: Vec<_> = self.read_at.iter().copied().filter(|time| *time <= self.duration).collect();
         if let Some(span) = self.read_every {
@@ -145,8 +153,12 @@ impl Method for Soak {
     }
 
     fn duration(&self, at: &Situation) -> Seconds {
-        let hot = self.stress(at.profile, at.fixture).map_or(ROOM, |stress| stress.hot);
-        self.duration + outlook::planned_ramp(ROOM, hot, self.ramp, at.fixture) * 2.0
+        self.duration + self.round_trip(at)
+    }
+
+    fn read_point_plan(&self, at: &Situation, move_away: bool) -> (usize, Seconds) {
+        let in_place = self.power == Supplied::On && !move_away;
+        (self.read_points().len(), if in_place { STABLE } else { self.round_trip(at) })
     }
 
     fn run(&self, cx: &mut Context) -> Result<()> {

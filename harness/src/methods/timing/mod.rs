@@ -6,7 +6,7 @@ mod training;
 
 use anyhow::{Context as _, Result};
 use dmdhil_bench::controller;
-use dmdhil_dmd::{Measurement, Verdict, profile::Section};
+use dmdhil_dmd::{Measurement, Verdict, profile::Section, units::Seconds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -70,6 +70,17 @@ impl Method for TimingMargins {
         match self.source(at) {
             Source::Training => Vec::new(),
             Source::Scope => scope::gaps(at),
+        }
+    }
+
+    fn duration(&self, at: &Situation) -> Seconds {
+        let lanes = at.profile.bus().trained_lanes().len() as f64;
+        match self.source(at) {
+            Source::Training => at.roles.controller_time(|pace| {
+                pace.entries(&["clock", "train", "status"]) + pace.entries(&["training"]) * lanes
+            }),
+            // A record of the bus is microseconds long, and how soon a scope hands it over is not known.
+            Source::Scope => Seconds::ZERO,
         }
     }
 

@@ -11,7 +11,7 @@ from chamber import F4t
 from lab import BOARD, LIGHT, Lab
 
 FOUR_RAILS, FIVE_RAILS = "DLP470NE", "DLP3020-Q1"
-STEPS = ["connect", "power-up", "bist", "pixel-screen", "timing-margins", "thermal-soak", "power-down"]
+STEPS = "connect power-up bist pixel-screen timing-margins supply-currents thermal-soak power-down".split()
 # The manual's promise for the guard, in seconds.
 GUARD_TIME = 5
 
@@ -46,14 +46,19 @@ def assert_off(lab):
     assert not any(output.on for output in lab.supply.outputs.values()), lab.supply.switched
 
 
+def verdicts(result):
+    """Without the corners of the rails, which this bench skips."""
+    return [(it["name"], it["verdict"]) for it in result["steps"] if it["name"] != "timing-corners"]
+
+
 def assert_passed(lab, result):
-    assert [(it["name"], it["verdict"]) for it in result["steps"]] == [(it, "pass") for it in STEPS], result["reason"]
+    assert verdicts(result) == [(it, "pass") for it in STEPS], result["reason"]
     assert result["verdict"] == "pass" and not result["simulated"]
     assert_off(lab)
 
 
 def assert_stopped(result, verdict, step):
-    wrong = [(it["name"], it["verdict"]) for it in result["steps"] if it["verdict"] != "pass"]
+    wrong = [it for it in verdicts(result) if it[1] != "pass"]
     assert (result["verdict"], wrong[:1]) == (verdict, [(step, verdict)]), result["reason"]
     assert {it for _, it in wrong} == {verdict}
     assert (result["bin"] is None) == (verdict == "error")
