@@ -26,7 +26,7 @@ pub use record::event::{Bin, Condition, Ending, Event, Gap, Identity, Instrument
 pub use record::figure::{self, Figure};
 pub use record::journal::{Events, Journal};
 pub use record::log::{Channel, Log};
-pub use record::run::{ATTACHMENTS, CALIBRATIONS, LIMITED_BENCH, Run, Step};
+pub use record::run::{ATTACHMENTS, CALIBRATIONS, LIMITED_BENCH, Run, SKIPPED, Step};
 pub use store::compact::Compacted;
 pub use store::listing::{Listed, Listing};
 pub use store::place::Place;

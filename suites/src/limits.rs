@@ -162,7 +162,12 @@ impl LimitRule {
             return original.ruled(Verdict::Error, "the suite's limit is wider than this one and gives no reason");
         }
         let source = Some(original.source.as_ref().map_or("suite".into(), |own| format!("suite, from {own}")));
+        // A limit that an earlier rule has widened may still be wider than the device's.
+        let loosened = loosened.or_else(|| original.loosened.clone());
         let changed = Measurement { loosened, source, ..self.bounded(original.clone()) };
+        if self.is_crossed(&original) && original.verdict != Verdict::Fail {
+            return changed.ruled(Verdict::Error, "the suite's `min` has come out above its `max`");
+        }
         if original.verdict == Verdict::NotMeasured && !self.pattern.contains('*') {
             return changed.ruled(Verdict::Error, "the suite sets a limit on it");
         }
@@ -178,6 +183,12 @@ impl LimitRule {
             }
             _ => judged,
         }
+    }
+
+    /// As `= 0.9 * a.x` and `= 1.1 * a.x` are for a negative rail. That says nothing of the unit.
+    fn is_crossed(&self, limit: &Measurement) -> bool {
+        let [min, max] = self.bounds(&Measurement { min: None, max: None, ..limit.clone() });
+        min.zip(max).is_some_and(|(min, max)| min > max)
     }
 
     fn bounded(&self, limit: Measurement) -> Measurement {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import _thread
+import atexit
 import importlib.util
 import io
 import json
@@ -97,8 +98,31 @@ def explain(error: BaseException, path: Path) -> str:
     return f"{type(error).__name__}: {error}".rstrip(": ") + where
 
 
+class Threads:
+    """Python only prints an exception in a thread. That thread may have owed a measurement that fails the unit."""
+
+    def __init__(self) -> None:
+        self._errors: list[BaseException] = []
+        threading.excepthook = self._keep
+        # The first to be registered runs last, after every thread has ended and the user's code has tidied up.
+        atexit.register(self._exit)
+
+    def _keep(self, crash: threading.ExceptHookArgs) -> None:
+        if crash.exc_value is not None and not isinstance(crash.exc_value, SystemExit):
+            self._errors.append(crash.exc_value)
+            traceback.print_exception(crash.exc_type, crash.exc_value, crash.exc_traceback)
+
+    def check(self) -> None:
+        if self._errors:
+            raise self._errors[0]
+
+    def _exit(self) -> None:
+        if self._errors:
+            os._exit(1)
+
+
 def serve(link: Link, path: Path) -> None:
-    module = None
+    module, threads = None, Threads()
     while (start := link.next_step()) is not None:
 
         def send(kind: str, content: Any, step: int = start["id"]) -> None:
@@ -107,6 +131,7 @@ def serve(link: Link, path: Path) -> None:
         try:
             module = module or load(path)
             result = getattr(module, start["function"])(Step(start, send, link.answer))
+            threads.check()
             if result is not None:
                 # Whoever returns False means the unit to fail, and it must not pass instead.
                 raise TypeError(f"`{start['function']}` returned {result!r}; record results with `measure` or `check`")
@@ -117,5 +142,5 @@ def serve(link: Link, path: Path) -> None:
         send("done", start["id"])
 
 
-if __name__ == "__main__":
+def main() -> None:
     serve(Link(), Path(sys.argv[1]).resolve())

@@ -6,10 +6,7 @@ use std::{
 };
 
 use anyhow::{Result, bail};
-use dmdhil_bench::{
-    Fixture,
-    tape::{Call, Tape},
-};
+use dmdhil_bench::{Fixture, tape::Call};
 use dmdhil_dmd::{Measurement, Profile, Verdict, units::Seconds};
 use dmdhil_reports::{Channel, Event, Figure, Run};
 use dmdhil_suites::{LimitRule, OnFailure};
@@ -18,6 +15,7 @@ use typed_arena::Arena;
 
 use super::{
     Abort, Expects, Job, Judge, Operator, Situation,
+    attendant::{AtTheBench, timed_out},
     formulas::Places,
     kept,
     plan::{Planned, Setting},
@@ -129,6 +127,15 @@ impl<'a, 'r> Context<'a, 'r> {
         self.note(format!("Attached: {name}"));
         self.recorder.append(Event::Digest { name, digest: dmdhil_dmd::digest(bytes) });
         Ok(())
+    }
+
+    /// Journals the digest of a user's script, so that the reports can say which one judged the unit.
+    pub(crate) fn script(&mut self, file: &str, digest: &str) {
+        self.note(format!("The SHA-256 of {file} is {digest}."));
+        let name = format!("script {file}");
+        if self.run().identity.digests.get(&name).is_none_or(|known| known != digest) {
+            self.recorder.append(Event::Digest { name, digest: digest.into() });
+        }
     }
 
     /// Users' programs that stay running between steps and units.
@@ -312,40 +319,4 @@ impl<'a, 'r> Context<'a, 'r> {
     pub(crate) fn outlasts_failure(&self) -> bool {
         !self.stopping && self.current.step.on_failure == OnFailure::Continue
     }
-}
-
-struct AtTheBench<'a, 'r> {
-    operator: &'r dyn Operator,
-    tape: Tape,
-    abort: &'a Abort,
-    /// On the wall's clock, as in [`Context::patience`].
-    deadline: Option<Instant>,
-    timeout: Option<Seconds>,
-    urgent: bool,
-}
-
-impl Attendant for AtTheBench<'_, '_> {
-    fn instruct(&self, instruction: &str) -> Result<()> {
-        let ask = || self.operator.ask(instruction, Expects::Done, &|| self.check()).map(drop);
-        episode(&self.tape, Call::new("operator", "instruct").sending(instruction), ask)
-    }
-
-    fn tell(&self, text: &str) {
-        self.operator.notice(text);
-    }
-
-    fn check(&self) -> Result<()> {
-        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            bail!(timed_out(self.timeout));
-        }
-        self.abort.check()
-    }
-
-    fn is_urgent(&self) -> bool {
-        self.urgent || self.check().is_err()
-    }
-}
-
-fn timed_out(timeout: Option<Seconds>) -> String {
-    format!("timed out{}", timeout.map(|limit| format!(" after {limit}")).unwrap_or_default())
 }

@@ -17,6 +17,9 @@ pub(crate) struct StepCoverage {
     pub(crate) skipped: Option<String>,
     /// What must hold in the run for the step not to be skipped.
     pub(crate) only_if: Vec<String>,
+    /// Why an option that looks like a formula is none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) taken_as_text: Option<String>,
     /// The measurements that are held to a limit.
     pub(crate) judged: Vec<String>,
     /// Whether they are judged only as far as a saved file shows them.
@@ -46,6 +49,7 @@ impl Job {
             conditions: conditions.join(", "),
             skipped: step.skipped.clone(),
             only_if: step.only_if.iter().map(|it| it.formula.text().into()).collect(),
+            taken_as_text: step.taken_as_text.as_deref().map(String::from),
             judged: Vec::new(),
             reads_a_file: step.method.reads_a_file(),
             not_measured: IndexMap::new(),

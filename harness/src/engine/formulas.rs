@@ -113,6 +113,7 @@ impl<'a> Context<'a, '_> {
     /// Gives the current step its computed limits, and returns its method with its computed options.
     pub(super) fn compute(&mut self) -> Result<Arc<dyn Method>> {
         let step = self.current.step;
+        step.taken_as_text.iter().for_each(|why| self.note(format!("Taken as text, and not as a formula: {why}.")));
         if step.formulas.is_empty() {
             return Ok(step.method.clone());
         }

@@ -13,7 +13,11 @@ pub(crate) struct Judge<'a> {
 impl Judge<'_> {
     /// The measurement as it will be recorded.
     pub(crate) fn apply(self, measurement: Measurement) -> Measurement {
-        let measurement = self.limits.iter().fold(measurement, |judged, rule| rule.apply(judged));
+        let (min, max, was_loosened) = (measurement.min, measurement.max, measurement.loosened.is_some());
+        let mut measurement = self.limits.iter().fold(measurement, |judged, rule| rule.apply(judged));
+        // A later rule may have taken a waiver back.
+        let is_wider = measurement.min < min || max.is_some_and(|max| measurement.max > Some(max));
+        measurement.loosened.take_if(|_| !is_wider && !was_loosened);
         if measurement.verdict == Verdict::Marginal && self.on_marginal == OnMarginal::Fail {
             return measurement.ruled(Verdict::Fail, "the suite fails what is marginal");
         }

@@ -6,6 +6,8 @@
 //! ```
 
 mod abort;
+mod attendant;
+mod connect;
 mod context;
 mod coverage;
 mod equipment;
@@ -24,6 +26,7 @@ mod plan;
 mod planner;
 mod recorder;
 pub(crate) mod recording;
+mod rules;
 mod sequence;
 mod together;
 mod verdict;

@@ -48,6 +48,8 @@ pub(super) struct Names<'a> {
     open: Vec<usize>,
     /// So that many repeats that read many repeats share one list.
     lists: HashMap<(usize, Range<usize>), Arc<[usize]>>,
+    /// Whether the suite has a formula, which none of the first release can have.
+    pub(super) has_formulas: bool,
 }
 
 /// A step as it is written, with all its repeats and points.
@@ -89,8 +91,14 @@ impl<'a> Names<'a> {
         written.skipped = written.skipped.take().or(skipped.map(String::from));
     }
 
+    /// Whether a step of that name is written before `origin`.
+    pub(super) fn knows(&self, step: &str, origin: usize) -> bool {
+        self.spelt.get(&Name::spelling(step)).is_some_and(|origins| origins.iter().any(|&known| known < origin))
+    }
+
     /// Links a formula that is written at `origin`. One that `is_needed` may not rest on what the bench cannot measure.
     pub(super) fn link(&mut self, formula: &Arc<Formula>, origin: usize, is_needed: bool) -> Result<Linked, Error> {
+        self.has_formulas = true;
         let is_needed = is_needed && !formula.is_wary();
         let targets = formula.names().iter().map(|name| self.target(name, origin, is_needed));
         let targets: Vec<_> = targets.collect::<Result<_, _>>().map_err(|why| formula.error(why))?;

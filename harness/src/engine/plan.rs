@@ -37,6 +37,8 @@ pub(crate) struct Planned {
     /// Where options are computed, it has stand-ins for them.
     pub(super) method: Arc<dyn Method>,
     pub(super) options: Option<Arc<ComputedOptions>>,
+    /// Why an option that looks like a formula is none.
+    pub(super) taken_as_text: Option<Arc<str>>,
     /// Those of its options and its limits.
     pub(super) formulas: Vec<Linked>,
     pub(super) only_if: Vec<Linked>,

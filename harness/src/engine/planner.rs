@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Result, anyhow, bail, ensure};
 use dmdhil_bench::{Fixture, HardwareKind};
 use dmdhil_dmd::{
-    Measurement, Profile, Verdict,
+    Profile,
     profile::Section,
     unknown,
     yaml::{Content, Node},
@@ -20,9 +20,10 @@ use dmdhil_suites::{
 };
 
 use super::{
-    Catalog, Held, Judge, Method, Power, Registered, Situation, covers,
+    Catalog, Held, Judge, Method, Power, Registered, Situation,
     names::{Linked, Names},
     plan::{Plan, Planned, Setting, counter, folder_of, label, nested, unit_for},
+    rules::check_limits,
 };
 use crate::roles::{Roles, Unable};
 
@@ -35,10 +36,14 @@ impl Plan {
         replay: bool,
     ) -> Result<Self> {
         let (on_marginal, names, read) = (suite.on_marginal, Names::default(), HashMap::new());
-        let mut planner =
-            Planner { profile, fixture, catalog, replay, on_marginal, powered: false, count: 0, names, read };
+        let (powered, count) = (false, 0);
+        let mut planner = Planner { profile, fixture, catalog, replay, on_marginal, powered, count, names, read };
         planner.require_profile(&suite.steps)?;
         let steps = planner.steps(&suite.steps, &[])?;
+        // Only in a suite that could be of the first release is such text not taken for a slip.
+        if let Some(why) = nested(&steps).find_map(|step| step.taken_as_text.clone()) {
+            ensure!(!planner.names.has_formulas, "{why}");
+        }
         let with_power = |power| nested(&steps).filter(move |step| step.method.power() == power);
         let again = |step: &Planned| Ok((step.index, planner.own_step(1, catalog.power_up, false, Some(step))?));
         let power_ups = with_power(Power::Up).map(again).collect::<Result<_>>()?;
@@ -73,7 +78,7 @@ struct Planner<'a> {
     read: HashMap<usize, ReadMethod>,
 }
 
-type ReadMethod = (Arc<dyn Method>, Option<Arc<ComputedOptions>>);
+type ReadMethod = (Arc<dyn Method>, Option<Arc<ComputedOptions>>, Option<Arc<str>>);
 
 impl<'a> Planner<'a> {
     /// Names at once all that the bench and the steps need of a partial profile.
@@ -146,7 +151,7 @@ impl<'a> Planner<'a> {
         labels.extend(step.repeat.map(|round| counter("repeat", round as usize)));
 
         let options = Node { place: step.options.place.clone(), content: Content::Map(options) };
-        let (method, options) = self.method(step, registered, &options)?;
+        let (method, options, taken_as_text) = self.method(step, registered, &options)?;
         match if self.replay && method.reaches_outside() { Ok(()) } else { method.check(&at) } {
             Err(why) if step.best_effort && why.is::<Unable>() => skipped = Some(format!("{why:#}")),
             outcome => outcome.map_err(refuse)?,
@@ -175,6 +180,7 @@ impl<'a> Planner<'a> {
             method_name: registered.name,
             method,
             options,
+            taken_as_text,
             formulas,
             only_if,
             labels,
@@ -193,13 +199,13 @@ impl<'a> Planner<'a> {
         })
     }
 
-    /// The step's method, and its options if any is computed.
+    /// The step's method, its options if any is computed, and why any that looks so is not.
     fn method(&mut self, step: &Step, registered: &Registered, options: &Node) -> Result<ReadMethod> {
         let is_swept = options.entries().len() > step.options.entries().len();
         if let Some(read) = self.read.get(&step.origin).filter(|_| !is_swept) {
             return Ok(read.clone());
         }
-        let computed = ComputedOptions::find(options)?;
+        let (computed, doubts) = ComputedOptions::find(options, &|name| self.names.knows(name, step.origin))?;
         let mut stand_ins = None;
         if let Some(computed) = &computed {
             let why = "the options of this method are checked before the power comes, so none can be computed";
@@ -215,8 +221,9 @@ impl<'a> Planner<'a> {
                 anyhow::Ok((number, kinds.next().and_then(|kind| unit_for(&kind, key))))
             })?);
         }
+        let method = (registered.read)(stand_ins.as_ref().unwrap_or(options))?;
         let read: ReadMethod =
-            ((registered.read)(stand_ins.as_ref().unwrap_or(options))?.into(), computed.map(Arc::new));
+            (method.into(), computed.map(Arc::new), doubts.first().map(|why| why.to_string().into()));
         self.read.insert(step.origin, read.clone());
         Ok(read)
     }
@@ -287,6 +294,7 @@ impl<'a> Planner<'a> {
             method_name: registered.name,
             method: (registered.read)(&Node::parse(name, "{}")?)?.into(),
             options: None,
+            taken_as_text: None,
             formulas: like.map(|step| step.formulas.clone()).unwrap_or_default(),
             only_if: Vec::new(),
             labels: Vec::new(),
@@ -304,38 +312,6 @@ impl<'a> Planner<'a> {
             read_point: Vec::new(),
         })
     }
-}
-
-/// Each rule is checked against the limits as the rules before it leave them, and against what the bench cannot see.
-fn check_limits(step: &Step, method: &dyn Method, at: &Situation, formulas: &[Linked]) -> Result<()> {
-    if step.limits.is_empty() {
-        return Ok(());
-    }
-    let (mut limits, gaps) = (method.limits(at), method.gaps(at));
-    for limit in &mut limits {
-        let gap = gaps.iter().find(|gap| covers(&gap.name, &limit.name));
-        let (verdict, note) = gap.map_or((Verdict::Error, None), |gap| (Verdict::NotMeasured, gap.note.clone()));
-        *limit = Measurement { verdict, note, value: None, ..limit.clone() };
-    }
-    for rule in &step.limits {
-        rule.check(&limits)?;
-        for linked in formulas.iter().filter(|it| rule.formulas().any(|own| Arc::ptr_eq(own, &it.formula))) {
-            if let Some(other) = limits.iter().find(|limit| rule.matches(&limit.name) && !linked.kind.fits(&limit.unit))
-            {
-                bail!(
-                    linked
-                        .formula
-                        .error(format!("it gives {}, and `{}` is in {}", linked.kind, other.name, other.unit))
-                );
-            }
-        }
-        let unseen =
-            rule.unmeasured(&limits).map(|it| format!("{}: {}", it.name, it.note.as_deref().unwrap_or_default()));
-        let why = |unseen| format!("{}: the suite limits what this bench cannot measure. {unseen}", step.name);
-        ensure!(unseen.is_none(), step.place.error(why(unseen.unwrap_or_default())));
-        limits = limits.into_iter().map(|limit| rule.apply(limit)).collect();
-    }
-    Ok(())
 }
 
 /// An option's value in a few words.

@@ -1,33 +1,22 @@
 //! The order of a run: opening the bench, the steps with their settings and retries, and then always the teardown.
 
-use std::{
-    mem,
-    panic::{self, AssertUnwindSafe},
-    sync::Arc,
-};
+use std::{mem, sync::Arc};
 
-use anyhow::{Result, anyhow};
-use dmdhil_bench::{flash, tape::Call};
-use dmdhil_dmd::{
-    Measurement, Verdict,
-    units::{Count, Unit},
-};
-use dmdhil_reports::{Condition, Event, Instrument};
+use anyhow::Result;
+use dmdhil_dmd::{Measurement, Verdict, units::Unit};
+use dmdhil_reports::{Condition, Event, SKIPPED};
 use dmdhil_suites::OnFailure;
 use typed_arena::Arena;
 
 use super::{
     Abort, Context, Held, Job, Power, Station,
+    connect::{guarded, open_bench, own_heading},
     context::Current,
     plan::{Planned, Setting, counter},
     recorder::{Heading, Recorder},
-    recording::{episode, keep_last_exchanges},
+    recording::keep_last_exchanges,
     verdict::{self, Reach},
 };
-use crate::roles::{Bench, guard::Guard};
-
-/// Where a guard that had to act says what it did, in the run's folder.
-const GUARD_LOG: &str = "guard.log";
 
 /// Takes a run from wherever its journal ends to its power-down.
 pub(super) fn run(job: &Job, station: Station, recorder: &mut Recorder) -> Reach {
@@ -61,72 +50,6 @@ pub(super) fn run(job: &Job, station: Station, recorder: &mut Recorder) -> Reach
     cx.stopping = true;
     cx.tear_down();
     reach
-}
-
-/// Posts the guard, flashes the bridge if there is one, and connects to everything, as a step of its own.
-fn open_bench<'a>(job: &'a Job, station: Station, recorder: &mut Recorder) -> Option<Bench<'a>> {
-    let name = if job.image.is_some() { "flash" } else { "connect" };
-    recorder.start(own_heading(recorder, 0, name, name));
-    let (operator, Station { hardware, chamber, .. }) = (recorder.operator, station);
-    let opened = guarded(|| {
-        let mut guard = Guard::post(job.roles(), &hardware, recorder.folder().join(GUARD_LOG))?;
-        let mut show = |at: flash::Progress| operator.progress(at.stage, at.done as f64 / at.total.max(1) as f64);
-        let ensure = |image| {
-            episode(&recorder.tape, Call::new("bridge", "flash"), || {
-                let outcome = flash::ensure(&job.fixture, &hardware, image, flash::When::Needed, &mut show)?;
-                let bytes = if let flash::Outcome::Flashed { bytes, .. } = outcome { bytes } else { 0 };
-                Ok((bytes, outcome.to_string()))
-            })
-        };
-        let opened = job
-            .image
-            .as_ref()
-            .map(ensure)
-            .transpose()
-            .and_then(|flashed| Ok((flashed, Bench::open(job.roles(), &hardware, chamber, &mut guard)?)));
-        // This run has switched nothing on, and another program may be using the bench.
-        guard.iter_mut().for_each(Guard::dismiss);
-        opened
-    });
-    match opened {
-        Ok((flashed, bench)) => {
-            let verified =
-                flashed.map(|(bytes, note)| Measurement::logged("verified_bytes", Count(bytes as f64)).with_note(note));
-            if recorder.run().open_step().is_some_and(|step| step.measurements.is_empty()) {
-                let found = verified.into_iter().chain(job.limited_bench());
-                found.for_each(|measurement| recorder.append(Event::Measurement(measurement)));
-            }
-            let identities = bench.identities.iter();
-            let instruments = identities.map(|(role, it)| Instrument { role: role.clone(), identity: it.to_string() });
-            recorder.append(Event::Instruments(instruments.collect()));
-            recorder.finish(0, Verdict::Pass, None);
-            Some(bench)
-        }
-        Err(cause) => {
-            recorder.finish(0, Verdict::Error, Some(format!("{cause:#}")));
-            None
-        }
-    }
-}
-
-/// A step of the engine's own recurs in each process that takes up the run. It goes on where it was
-/// cut short, tries again where the station failed, and otherwise stands beside the earlier ones.
-fn own_heading<'a>(recorder: &Recorder, index: usize, name: &'a str, method: &'a str) -> Heading<'a> {
-    let gaps = recorder.run().gaps.len();
-    let (conditions, attempt) = match recorder.latest(index, None).map(|step| (step, step.verdict)) {
-        Some((step, Verdict::Interrupted | Verdict::Aborted)) => (step.conditions.clone(), step.attempt),
-        Some((step, Verdict::Error)) => (step.conditions.clone(), step.attempt + 1),
-        _ => (Vec::from_iter((gaps > 0).then(|| counter("resume", gaps))), 1),
-    };
-    Heading { index, name, method, conditions, attempt }
-}
-
-/// Turns a panic into an error, so that the teardown follows it like any other.
-fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Err(anyhow!("dmdhil has a bug: {}", message.unwrap_or("it panicked")))
-    })
 }
 
 impl<'a> Context<'a, '_> {
@@ -240,7 +163,7 @@ impl<'a> Context<'a, '_> {
         let index = heading.index;
         self.recorder.start(heading);
         // The tables hold measurements and no steps, so this is how they learn of it.
-        self.recorder.append(Event::Measurement(Measurement::not_measured("skipped", Unit::Count, why)));
+        self.recorder.append(Event::Measurement(Measurement::not_measured(SKIPPED, Unit::Count, why)));
         self.recorder.finish(index, Verdict::NotMeasured, Some(format!("skipped: {why}")));
         Verdict::NotMeasured
     }

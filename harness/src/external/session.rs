@@ -25,7 +25,7 @@ const GRACE: Duration = Duration::from_secs(2);
 const NAP: Duration = Duration::from_millis(10);
 const PRINTED: &str = "stderr";
 
-/// Dropping it ends the program. Threads do the reading and writing, so that a stuck program blocks no step.
+/// Dropping it ends the program, and on Unix all that it has started. Threads do the reading and writing, so that a stuck program blocks no step.
 pub(crate) struct Session {
     child: Child,
     input: Option<Sender<String>>,
@@ -41,6 +41,8 @@ impl Session {
     /// `scratch` is a folder that lasts as long as the program.
     pub(crate) fn start(mut command: Command, scratch: TempDir) -> Result<Self> {
         let stderr = File::options().create(true).append(true).open(scratch.path().join(PRINTED))?;
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
         let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(stderr).spawn();
         let mut child = spawned.with_context(|| format!("cannot start {}", command.get_program().display()))?;
         let (mut stdin, stdout) = child.stdin.take().zip(child.stdout.take()).context("the program has no pipes")?;
@@ -88,6 +90,11 @@ impl Session {
         }
     }
 
+    /// What it has written since it was last listened to, if anything.
+    pub(crate) fn unheard(&self) -> Option<Vec<u8>> {
+        self.lines.try_iter().take(1000).flatten().find(|line| !line.trim_ascii().is_empty())
+    }
+
     /// Tells it that nothing more will come.
     pub(crate) fn end_input(&mut self) {
         self.input = None;
@@ -122,6 +129,12 @@ impl Drop for Session {
                 thread::sleep(NAP / 10);
             }
         }
+        // What it has started would go on driving its instrument while the next unit is tested.
+        #[cfg(unix)]
+        let _ = rustix::process::kill_process_group(
+            rustix::process::Pid::from_child(&self.child),
+            rustix::process::Signal::KILL,
+        );
         let _ = self.child.kill().and_then(|()| self.child.wait());
     }
 }

@@ -40,6 +40,8 @@ fn a_skipped_step_is_recorded_and_listed_with_its_reason() {
     assert!(outline(&run).ends_with("power-down pass"));
     let report = fs::read_to_string(bench.path(run["report"].as_str().unwrap())).unwrap();
     assert!(report.contains("Skipped steps") && report.contains("1 step skipped"));
+    let lot = bench.dmdhil("report --json").json(0);
+    assert_eq!(lot["warnings"][0], "steps that were skipped: thermal-soak in 1 of 1 units");
     assert!(bench.dmdhil("check s.yaml --device DLP3944-Q1").stdout.contains("only if       a.x > 1 A"));
 }
 
@@ -81,6 +83,8 @@ fn the_flags_of_a_power_up_are_not_left_to_a_step_that_is_skipped() {
 #[case("unit: A}}, limits: {y: {min: = 2 * a.x}}", "0.299", 1)]
 #[case("unit: mA, min: = 2 * a.x}}", "300", 0)]
 #[case("unit: mA, min: = 2 * a.x}}", "299", 1)]
+#[case("unit: mA, max: = a.x + 20 mA}}", "171", 1)]
+#[case("unit: mA}}, limits: {y: {min: = -0.9 * a.x, max: = -1.1 * a.x}}", "-150", 3)]
 #[case("min: = a.x * 1 kΩ, max: 200 V}}", "149", 1)]
 #[case("unit: '%', min: = a.x / 1 A}}", "15", 0)]
 #[case("unit: '%', min: = a.x / 1 A}}", "14", 1)]
@@ -97,6 +101,27 @@ fn a_value_is_passed_on_to_later_options() {
     let run = run(&format!("{}}}\n{later}", reads("a")), "150 done", 0);
     assert_eq!(named(&run["steps"], "wait")["measurements"][0]["value"].as_f64().unwrap().round(), 150.0);
     assert_eq!(named(&run["steps"], "ask")["measurements"][0]["note"], "Set 150 mA");
+}
+
+#[rstest]
+fn text_of_the_first_release_stays_text(
+    #[values("= 2 + 3", "= see manual.pdf =", "= log.txt", "${= x}", "= VDD.current > 1 A?")] text: &str,
+) {
+    let bench = with_steps(&format!("steps: [{{use: ask, with: {{question: '{text}'}}}}]"));
+    let run = bench.typing(RUN, "\n").json(0);
+    let step = named(&run["steps"], "ask");
+    assert!(step["measurements"][0]["note"] == text && step["notes"].to_string().contains("Taken as text"), "{step}");
+    assert!(bench.dmdhil("check s.yaml --device DLP3944-Q1").stdout.contains("taken as text s.yaml:2:"));
+}
+
+#[rstest]
+#[case("max: 10 A", Some("waiver 17"))]
+#[case("min: 1 mA", Some("waiver 17"))]
+#[case("max: 130 mA", None)]
+fn a_waiver_is_kept_for_as_long_as_the_limit_is_wider(#[case] later: &str, #[case] reason: Option<&str>) {
+    let limits = format!("'VDD.curr*': {{max: 15 A, reason: waiver 17}}, VDD.current: {{{later}}}");
+    let run = run(&format!("- {{use: power-up, limits: {{{limits}}}}}"), "", 0);
+    assert_eq!(named(&named(&run["steps"], "power-up")["measurements"], "VDD.current")["loosened"].as_str(), reason);
 }
 
 #[test]
@@ -141,7 +166,15 @@ fn a_read_point_is_held_to_the_reading_before_the_stress() {
 #[case("WAIT, limits: {waited: {min: = 2 * a.x}}}", "it gives a value in A, and `waited` is in s")]
 #[case("WAIT, limits: {waited: {min: = a.x > 1}}}", "a number is needed")]
 #[case("- {use: wait, with: {duration: = a.x}}", "expected a value in s")]
-#[case("- {use: ask, with: {question: = b.x}}", "unknown earlier step `b`")]
+#[case("- {use: ask, with: {question: = a.y}}", "unknown measurement `y`")]
+#[case("- {use: ask, with: {question: = b.x}}\nWAIT, if: a.x > 1}", "`b.x` is no measurement of an earlier step")]
+#[case("- {use: wait, with: {duration: = b.x}}", "unknown earlier step `b`")]
+#[case("- {use: ask, with: {question: Again, expect: {unit: mA, max: = a.x + 20}}}", "each value with its unit")]
+#[case("- {use: ask, with: {question: Again, expect: {unit: mA, max: '= max(a.x, 20)'}}}", "each value with its unit")]
+#[case(
+    "- {use: ask, with: {question: Again, expect: {unit: mA, min: = 2 if a.x > 1 else 3}}}",
+    "each value with its unit"
+)]
 #[case("- {use: thermal-soak, with: {duration: = a.x}}", "none can be computed")]
 #[case("- {use: power-down, if: a.x > 1}", "no `if` may skip it")]
 #[case("- {use: light, with: {state: off}, if: a.x > 1}", "no `if` may skip it")]

@@ -92,7 +92,29 @@ LUX; DONE"#;
     let report = fs::read_to_string(bench.path(run["report"].as_str().unwrap())).unwrap();
     assert!(report.contains("&lt;Warm-up&gt;") && report.contains("<th>Attachment"));
     bench.dmdhil("sync copy --json").json(0);
-    assert_eq!(fs::read(bench.path(&format!("copy/runs/{}/{name}", run["run_id"].as_str().unwrap()))).unwrap(), b"hi");
+    let copy = format!("copy/runs/{}/{name}", run["run_id"].as_str().unwrap());
+    assert_eq!(fs::read(bench.path(&copy)).unwrap(), b"hi");
+    bench.dmdhil("verify --store copy --json").json(0);
+    assert!(bench.write(&copy, "ho").dmdhil("verify --store copy --json").json(1).to_string().contains(name));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn what_a_hung_program_has_started_ends_with_it() {
+    let bench = with_script("mkfifo pipe; sleep 600 3<>pipe & wait", "longest_silence: 2 s");
+    bench.dmdhil(RUN).json(3);
+    // A pipe that nobody has open for writing is at its end.
+    let mut read = std::process::Command::new("dd");
+    assert!(read.args(["if=pipe", "iflag=nonblock"]).current_dir(bench.path("")).output().unwrap().status.success());
+}
+
+#[test]
+fn what_a_kept_program_says_late_is_not_the_next_unit_s() {
+    let each = r#"n=$((n + 1)); echo "{\"done\": $n}"; LUX"#;
+    let bench = with_script(&format!("while read -r start; do {each}; done"), "keep_running: true");
+    bench.typing("station s.yaml --device DLP3944-Q1 --fixture f.yaml --lot L1 --terminal --json", "U1\nU2\n");
+    let runs = bench.dmdhil("runs --json").json(0);
+    assert!(runs["runs"][0]["verdict"] == "error" && runs["runs"][1]["verdict"] == "error", "{runs}");
 }
 
 #[test]

@@ -138,8 +138,21 @@ fn unseal(folder: &Path) {
 )]
 #[case::cut_before_the_failure(
     |folder: &Path| { rewrite(&folder.join("journal.jsonl"), |text| text[..text.find("\"aux\"").unwrap()].into()); unseal(folder) },
-    "so is the failure"
+    "it lacks the failure"
 )]
+#[case::another_value(
+    |folder: &Path| reseal(folder, |it| rewrite(&it.join("journal.jsonl"), |text| text.replace("aux\",\"value\":2.0", "aux\",\"value\":3.0"))),
+    "not what the tables were made from"
+)]
+#[case::another_suite(
+    |folder: &Path| { rewrite(&folder.join("journal.jsonl"), |text| text.replace(":\"mine\"", ":\"hers\"")); unseal(folder) },
+    "not what the tables were made from"
+)]
+#[case::unreadable_and_unfiled(
+    |folder: &Path| { rewrite(&folder.join("journal.jsonl"), |text| text.replace("\"aux\"", "aux")); unseal(folder); fs::remove_dir_all(folder.join("../../tables")).unwrap() },
+    "cannot be trusted"
+)]
+#[case::no_copy(|folder: &Path| fs::remove_file(folder.join("profile.yaml")).unwrap(), "profile.yaml")]
 #[case::unsealed(unseal, "its seal is missing")]
 #[case::removed(|folder: &Path| fs::remove_dir_all(folder).unwrap(), "it is missing")]
 #[case::no_tables(|folder: &Path| fs::remove_dir_all(folder.join("../../tables")).unwrap(), "the tables lack")]
@@ -150,6 +163,52 @@ fn evidence_refuses_a_record_that_is_not_as_it_was_written(#[case] alter: fn(&Pa
     alter(&folder);
     bench.dmdhil("evidence --suite mine").refused(cause);
     assert!(!bench.path("evidence.html").exists());
+}
+
+/// The reading, the verdicts and the reasons, so that the journal agrees with itself.
+fn forge(journal: &str, padding: &str) -> String {
+    let forged = |line: &str| {
+        let mut event: serde_json::Value = serde_json::from_str(line).unwrap();
+        for content in
+            event.as_object_mut().into_iter().flat_map(|it| it.values_mut()).filter(|it| it["verdict"] == "fail")
+        {
+            content["verdict"] = "pass".into();
+            content["reason"] = serde_json::Value::Null;
+            content["value"] = 0.5.into();
+        }
+        format!("{event}{padding}\n")
+    };
+    journal.lines().map(forged).collect()
+}
+
+#[rstest]
+fn no_command_gives_a_forged_journal_a_new_seal(#[values("", "    ")] padding: &str) {
+    let (bench, folder) = with_a_failed_unit();
+    rewrite(&folder.join("journal.jsonl"), |journal| forge(journal, padding));
+    unseal(&folder);
+    bench.dmdhil("sync copy");
+    let lot = bench.dmdhil("report --json").json(0);
+    assert!(lot["failed_runs"] == 1 && lot["warnings"][0].as_str().unwrap().contains("journal.jsonl"), "{lot}");
+    assert!(!folder.join("seal.json").exists());
+    bench.dmdhil("verify --json").json(1);
+    bench.dmdhil("evidence --suite mine").refused("cannot be trusted");
+}
+
+#[test]
+fn a_journal_that_has_only_lost_its_seal_is_filed_again() {
+    let (bench, folder) = with_a_failed_unit();
+    unseal(&folder);
+    assert_eq!(bench.dmdhil("report --json").json(0)["warnings"], serde_json::json!([]));
+    assert_eq!(bench.dmdhil("evidence --suite mine --json").json(0)["tests"][0]["sample"]["failed"], 1);
+}
+
+#[test]
+fn a_failure_cannot_be_cut_off_and_tried_again() {
+    let (bench, folder) = with_a_failed_unit();
+    rewrite(&folder.join("journal.jsonl"), |text| text[..text.find("\"aux\"").unwrap()].into());
+    unseal(&folder);
+    bench.typing(&format!("resume {} --json", folder.file_name().unwrap().display()), "0.5").json(0);
+    bench.dmdhil("evidence --suite mine").refused("it lacks the failure");
 }
 
 #[test]
@@ -166,8 +225,8 @@ steps:
     let fixture = dmdhil_twin::sim_fixture(&dmdhil_dmd::Profile::load("DLP3020-Q1").unwrap()).text();
     bench
         .write("f.yaml", fixture.replace("line: {}", "line: {calibrations: {chamber: 2999-01-31, ruler: 2998-02-28}}"));
-    let line =
-        "run s.yaml --device DLP3020-Q1 --fixture f.yaml --serial A --operator night-shift --set time=2min --json";
+    bench.write("d.yaml", dmdhil_dmd::Profile::load("DLP3020-Q1").unwrap().text());
+    let line = "run s.yaml --device d.yaml --fixture f.yaml --serial A --operator night-shift --set time=2min --json";
     let run = bench.typing(line, "n\ny\n").json(0);
     let journal =
         fs::read_to_string(bench.path(run["report"].as_str().unwrap()).with_file_name("journal.jsonl")).unwrap();
@@ -182,6 +241,7 @@ steps:
         "The stress lasts 2 min",
         "Retried: the step ask",
         "Skipped: the step bist",
+        "Own profile",
     ];
     let particulars = ["&lt;Lab&gt;", "night-shift", "2999-01-31", "2998-02-28", "time=2min", "Array temperature"];
     for text in departures.iter().chain(&particulars).chain([&run["digests"]["suite"].as_str().unwrap()]) {

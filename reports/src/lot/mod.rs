@@ -106,6 +106,7 @@ impl Store {
                 frames::columns(runs, &["batch", "run", "station", "device", "verdict", "bin", "bin_name", "defects"])?;
             let finals = frames::rows(&finals, units.finals.clone())?;
             view.warnings.extend(view.snapshot.limited_bench(&finals)?);
+            view.warnings.extend(view.snapshot.skipped_steps(&finals)?);
             let failed =
                 units.finals.iter().rev().copied().filter(|&row| units.verdicts[row as usize] == Verdict::Fail);
             let mut pareto: Vec<_> =

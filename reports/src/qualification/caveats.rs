@@ -1,6 +1,6 @@
 //! All that makes a pass mean less than it seems to.
 
-use dmdhil_dmd::Verdict;
+use dmdhil_dmd::{Profile, Verdict};
 use indexmap::{IndexMap, IndexSet};
 
 use super::{Unit, Waiver};
@@ -22,7 +22,12 @@ pub(super) fn of_run(run: &Run) -> Vec<String> {
     });
     let resumed =
         run.gaps.first().map(|_| "Interrupted: the run stopped and was resumed. The gaps are no stress time.".into());
-    skipped.chain(retried).chain(resumed).collect::<IndexSet<_>>().into_iter().collect()
+    // A limit that is widened there needs no reason, and is no waiver.
+    let is_a_file = |device: &&str| !Profile::stock_names().any(|stock| stock.eq_ignore_ascii_case(device));
+    let own = run.recipe["device"].as_str().filter(is_a_file).map(|_| {
+        "Own profile: the limits come from a file of the user's, which is `profile.yaml` in each run's folder.".into()
+    });
+    skipped.chain(retried).chain(resumed).chain(own).collect::<IndexSet<_>>().into_iter().collect()
 }
 
 /// Those of a whole test, each with the units that it holds for.

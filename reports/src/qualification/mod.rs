@@ -77,39 +77,27 @@ impl Store {
     pub fn evidence(&self, filter: &Filter, assumptions: Option<&Assumptions>) -> Result<Evidence> {
         assumptions.map(Assumptions::check).transpose()?;
         let listing = self.runs(filter)?;
-        let (tabled, lost) = self.tabled()?;
         let mut warnings = listing.warnings;
         let named = !(filter.suites.is_empty() && filter.run_ids.is_empty());
         let is_chosen = |run: &RunSummary| named || run.suite.starts_with("qualification");
-        let mut problems = Vec::new();
-        // A run that has dropped out of the tables could be the one that failed.
-        for run_id in lost {
-            if self
-                .run(&run_id)
-                .map(|run| RunSummary::of(&run))
-                .ok()
-                .is_none_or(|it| filter.accepts(&it) && is_chosen(&it))
-            {
-                problems.push(format!("the tables lack run {run_id}; `dmdhil verify --repair` restores it"));
-            }
-        }
         let chosen = listing.runs.iter().map(|it| &it.run).filter(|run| is_chosen(run));
         let (real, simulated): (Vec<_>, Vec<_>) = chosen.partition(|run| !run.simulated);
         if !real.is_empty() && !simulated.is_empty() {
             warnings.push(format!("Simulated runs left out, since there are real ones: {}.", simulated.len()));
         }
 
-        // A journal of 1,000 hours takes a while to read.
-        let read = |summary: &&RunSummary| -> Result<_> {
-            let (trusted, mut remarks) = (self.trusted(summary, &tabled)?, Vec::new());
-            Ok((Unit::of(&trusted, &mut remarks), trusted.run.identity, remarks))
-        };
         let taken = if real.is_empty() { &simulated } else { &real };
         let (imported, taken): (Vec<&RunSummary>, Vec<_>) =
             taken.iter().copied().partition(|run| run.imported_from.is_some());
         if !imported.is_empty() {
             warnings.push(format!("Imported runs left out, since they have no journal: {}.", imported.len()));
         }
+        let (tabled, mut problems) = self.tabled(&taken, &|run| filter.accepts(run) && is_chosen(run))?;
+        // A journal of 1,000 hours takes a while to read.
+        let read = |summary: &&RunSummary| -> Result<_> {
+            let (trusted, mut remarks) = (self.trusted(summary, &tabled)?, Vec::new());
+            Ok((Unit::of(&trusted, &mut remarks), trusted.run.identity, remarks))
+        };
         let mut groups = BTreeMap::<_, Vec<_>>::new();
         for outcome in taken.par_iter().map(read).collect::<Vec<_>>() {
             match outcome {

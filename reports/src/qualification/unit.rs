@@ -34,7 +34,7 @@ pub struct Unit {
     pub waivers: Vec<Waiver>,
     /// What the bench lacked, if it left out checks that a full one makes.
     pub limited_bench: Option<String>,
-    /// Its skipped steps, retries and interruptions, a sentence for each.
+    /// Its skipped steps, retries, interruptions and own profile, a sentence for each.
     pub irregularities: Vec<String>,
     pub provenance: Provenance,
     /// The array's temperature against the run's clock, for each step that logged it.

@@ -200,13 +200,21 @@ pub struct Events {
     line_number: u64,
     /// Bytes in the whole lines read so far.
     length: u64,
+    /// No line is begun at or after this byte.
+    end: u64,
     together: VecDeque<Event>,
 }
 
 impl Events {
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let file = BufReader::new(File::open(path).at("open", path)?);
-        Ok(Self { file, path: path.into(), line: Vec::new(), line_number: 0, length: 0, together: VecDeque::new() })
+        let (line, together) = (Vec::new(), VecDeque::new());
+        Ok(Self { file, path: path.into(), line, line_number: 0, length: 0, end: u64::MAX, together })
+    }
+
+    /// The journal as it was when it had that length.
+    pub(crate) fn up_to(self, end: u64) -> Self {
+        Self { end, ..self }
     }
 
     /// The run, and the length of the journal without a torn last line.
@@ -225,7 +233,7 @@ impl Events {
         while self.together.is_empty() {
             self.line.clear();
             self.file.read_until(b'\n', &mut self.line).at("read", &self.path)?;
-            if self.line.last() != Some(&b'\n') {
+            if self.line.last() != Some(&b'\n') || self.length >= self.end {
                 return Ok(None);
             }
             self.line_number += 1;

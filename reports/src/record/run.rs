@@ -13,6 +13,9 @@ use super::log::{Channel, Log};
 /// what the bench lacked. Its value is 0, since only rows with a value can be found in the tables without a scan.
 pub const LIMITED_BENCH: &str = "full_bench";
 
+/// The name of the one measurement of a step that did not run. It is not measured, and its note says why.
+pub const SKIPPED: &str = "skipped";
+
 /// How the name of a digest begins that is of an attached file. The whole name is its path from the run's folder.
 pub const ATTACHMENTS: &str = "attachments/";
 

@@ -9,6 +9,7 @@ mod seal;
 pub(crate) mod search;
 mod serials;
 pub(crate) mod sync;
+pub(crate) mod tabled;
 mod tidy;
 pub(crate) mod trust;
 pub(crate) mod verify;
@@ -113,7 +114,7 @@ impl Store {
         let batch = Encoded::of_entries(vec![Entry::of(&run, revision)])?.remove(0);
         batch.write(&self.root)?;
         let record = self.keep_record(&run.run_id, &batch)?;
-        Seal::write(&folder, revision)?;
+        Seal::write(&folder, &run, revision)?;
         files::sync_folder(&self.root.join(RUNS));
         Ok(Filed { run, folder, report, record })
     }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{JOURNAL, REPORT, SEAL, files};
+use crate::Run;
 use crate::error::{At, Error, Result};
 
 const FORMAT: u32 = 1;
@@ -21,9 +22,13 @@ pub(crate) struct Seal {
 }
 
 impl Seal {
-    pub(crate) fn write(folder: &Path, revision: u64) -> Result<()> {
+    pub(crate) fn write(folder: &Path, run: &Run, revision: u64) -> Result<()> {
         let digest = |name: &str| Ok((name.to_owned(), files::digest_of(&folder.join(name))?));
-        let sha256 = [JOURNAL, REPORT].into_iter().map(digest).collect::<Result<_>>()?;
+        let names = files::names_in(folder)?;
+        let copies = names.iter().map(String::as_str).filter(|name| name.ends_with(".yaml"));
+        let mut sha256: BTreeMap<_, _> =
+            [JOURNAL, REPORT].into_iter().chain(copies).map(digest).collect::<Result<_>>()?;
+        sha256.extend(run.attachments().map(|(name, digest)| (name.clone(), digest.clone())));
         files::write_whole(&folder.join(SEAL), &Self { format: FORMAT, revision, sha256 }.encode())
     }
 
@@ -46,6 +51,12 @@ impl Seal {
             return Err(Error::damaged(&path, "it was altered"));
         }
         Ok(seal)
+    }
+
+    /// The report, and the run's copies and attachments.
+    pub(crate) fn check_all_but_the_journal(&self, folder: &Path) -> Result<()> {
+        let others = self.sha256.keys().map(String::as_str).filter(|name| ![JOURNAL, REPORT].contains(name));
+        others.chain([REPORT]).try_for_each(|name| self.check(folder, name))
     }
 
     pub(crate) fn check(&self, folder: &Path, name: &str) -> Result<()> {

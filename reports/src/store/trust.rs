@@ -1,15 +1,16 @@
 //! Reads a run only if its journal, its seal, its other files and the tables all tell the same story.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 
 use dmdhil_dmd::{Measurement, Verdict};
 
 use super::seal::Seal;
-use super::{JOURNAL, LOCK, REPORT, Store, files};
+use super::tabled::Tabled;
+use super::{JOURNAL, LOCK, Store, files};
 use crate::error::{Error, Result};
-use crate::table::frames::{self, texts};
+use crate::table::frames::texts;
 use crate::table::snapshot::Snapshot;
-use crate::{Run, RunSummary};
+use crate::{Event, Run, RunSummary};
 
 /// A run that has been checked.
 pub(crate) struct Trusted {
@@ -20,25 +21,41 @@ pub(crate) struct Trusted {
     pub(crate) sealed: bool,
 }
 
-/// Each run's verdict and revision, as the tables have them.
-pub(crate) struct Tabled(HashMap<String, (Verdict, u64)>);
-
 impl Store {
-    /// What the tables say, and the sealed runs that they lack.
-    pub(crate) fn tabled(&self) -> Result<(Tabled, Vec<String>)> {
+    /// What the tables have of the `listed` runs, and what is wrong with any other that `is_chosen` should have taken.
+    /// A run that has dropped out could be the one that failed.
+    pub(crate) fn tabled(
+        &self,
+        listed: &[&RunSummary],
+        is_chosen: &dyn Fn(&RunSummary) -> bool,
+    ) -> Result<(Tabled, Vec<String>)> {
         // Listed before the tables are read, so that a run filed meanwhile is not thought lost.
-        let (mut sealed, _) = self.sealed_and_unfiled()?;
-        let tabled: HashMap<_, _> = Snapshot::read(&self.root, |snapshot| {
-            let (run_ids, verdicts) = (texts(&snapshot.runs, "run_id")?, texts(&snapshot.runs, "verdict")?);
-            let revisions = snapshot.runs.column("revision")?.i64()?;
-            let entry = |row| {
-                let facts = (frames::verdict_at(verdicts, row), revisions.get(row)? as u64);
-                Some((frames::owned(run_ids, row)?, facts))
-            };
-            Ok((0..snapshot.runs.height()).filter_map(entry).collect())
+        let (sealed, unfiled) = self.sealed_and_unfiled()?;
+        let (tabled, lost) = Snapshot::read(&self.root, |snapshot| {
+            let present: HashSet<_> = texts(&snapshot.runs, "run_id")?.iter().flatten().collect();
+            let lost: Vec<_> = sealed.iter().filter(|run_id| !present.contains(run_id.as_str())).collect();
+            Ok((Tabled::of(&snapshot, listed.iter().map(|run| &run.run_id).chain(&unfiled))?, lost))
         })?;
-        sealed.retain(|run_id| !tabled.contains_key(run_id));
-        Ok((Tabled(tabled), sealed))
+        let lost = lost.into_iter().filter(|run_id| self.beginning(run_id).is_none_or(|run| is_chosen(&run)));
+        let mut problems: Vec<_> =
+            lost.map(|run_id| format!("the tables lack run {run_id}; `dmdhil verify --repair` restores it")).collect();
+        for run_id in unfiled.iter().filter(|&run_id| listed.iter().all(|run| run.run_id != *run_id)) {
+            let as_tabled = tabled.row(run_id).map(|row| row.run.clone());
+            if as_tabled.into_iter().chain(self.beginning(run_id)).any(|run| is_chosen(&run)) {
+                problems.extend(self.run_as_tabled(run_id, &tabled).err().map(|error| error.to_string()));
+            }
+        }
+        Ok((tabled, problems))
+    }
+
+    /// What the first line of a run's journal says of it.
+    fn beginning(&self, run_id: &str) -> Option<RunSummary> {
+        match self.events(run_id).ok()?.next()?.ok()? {
+            Event::RunStarted { run_id, time, identity, .. } => {
+                Some(RunSummary::of(&Run::new(run_id, time, *identity)))
+            }
+            _ => None,
+        }
     }
 
     /// The run that a listing has as `listed`.
@@ -52,21 +69,16 @@ impl Store {
         let digest = files::digest_of(&journal)?;
         if let Some(seal) = &seal {
             seal.check_digest(&folder, JOURNAL, digest.clone())?;
-            seal.check(&folder, REPORT)?;
+            seal.check_all_but_the_journal(&folder)?;
         }
         let (run, length) = self.events(&listed.run_id)?.into_run()?;
         if let Some(why) = contradiction(&run) {
             return refuse(&format!("{why}, so it was altered"));
         }
-        let facts = |it: &RunSummary| [&it.run_id, &it.serial, &it.device, &it.suite].map(String::clone);
-        let own = RunSummary::of(&run);
-        let is_as_listed = (facts(&own), &own.lot, own.simulated) == (facts(listed), &listed.lot, listed.simulated);
-        match (&seal, tabled.0.get(&listed.run_id)) {
-            (Some(_), Some(&row)) if row != (run.verdict, length) || !is_as_listed => {
+        self.check_tabled(&listed.run_id, &run, length, tabled)?;
+        match (&seal, tabled.row(&listed.run_id)) {
+            (Some(_), Some(row)) if row.revision != length => {
                 return refuse("it is not what the tables were made from");
-            }
-            (None, Some((Verdict::Fail, _))) if !has_a_failure(&run) => {
-                return refuse("its seal is missing, and so is the failure that the tables have");
             }
             (None, _) if run.finished.is_some() && !files::is_locked(&folder.join(LOCK)) => {
                 return refuse("the run has ended, and its seal is missing");
@@ -95,10 +107,6 @@ impl Store {
         }
         Ok(())
     }
-}
-
-fn has_a_failure(run: &Run) -> bool {
-    run.deciding_steps().flat_map(|step| &step.measurements).any(|each| each.verdict == Verdict::Fail)
 }
 
 /// What no run can have recorded. It shows an edit even where the seal was made anew, or there is none yet.

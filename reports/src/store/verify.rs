@@ -8,7 +8,8 @@ use serde::Serialize;
 
 use super::place::Place;
 use super::seal::Seal;
-use super::{JOURNAL, REPORT, Store};
+use super::tabled::Tabled;
+use super::{JOURNAL, Store};
 use crate::error::{At, Error, Result};
 use crate::table::batch::{self, MANIFEST, MEASUREMENTS, RUNS};
 use crate::table::encode::Encoded;
@@ -55,7 +56,8 @@ impl Store {
             };
             let revisions = revisions(&snapshot)?;
             sealed.iter().for_each(|run_id| note(run_id, self.check_sealed(run_id, revisions.get(run_id.as_str()))));
-            unfiled.iter().for_each(|run_id| note(run_id, self.run(run_id).map(drop)));
+            let tabled = Tabled::of(&snapshot, unfiled.iter())?;
+            unfiled.iter().for_each(|run_id| note(run_id, self.run_as_tabled(run_id, &tabled).map(drop)));
 
             let origins = texts(&snapshot.runs, "run_id")?.iter().zip(texts(&snapshot.runs, "imported_from")?.iter());
             for run_id in origins.filter_map(|(run_id, imported)| run_id.filter(|_| imported.is_none())) {
@@ -99,7 +101,8 @@ impl Store {
         let folder = self.folder(run_id);
         // With no seal any more, it has just been resumed.
         let Some(seal) = Seal::read(&folder)? else { return Ok(()) };
-        [JOURNAL, REPORT].iter().try_for_each(|name| seal.check(&folder, name))?;
+        seal.check(&folder, JOURNAL)?;
+        seal.check_all_but_the_journal(&folder)?;
         if in_tables == Some(&seal.revision) {
             return Ok(());
         }

@@ -1,9 +1,11 @@
 //! What reports, comparisons and exports start from.
 
+use std::cell::LazyCell;
 use std::collections::HashSet;
 
 use polars::prelude::DataFrame;
 
+use super::tabled::Tabled;
 use super::{LOCK, Store, files};
 use crate::Filter;
 use crate::error::{Error, Result};
@@ -62,9 +64,12 @@ impl Store {
 
     /// Files the runs whose process died, and says which of them cannot be filed.
     pub(super) fn file_abandoned(&self, unfiled: &[String]) -> Vec<String> {
+        let tabled = LazyCell::new(|| Snapshot::read(&self.root, |snapshot| Tabled::of(&snapshot, unfiled.iter())));
         let file = |run_id: &String| {
             let Some(_lock) = files::try_lock(&self.folder(run_id).join(LOCK))? else { return Ok(()) };
-            let (run, revision) = self.events(run_id)?.into_run()?;
+            let tabled = (*tabled).as_ref().map_err(|error| Error::Table(error.to_string()))?;
+            // Otherwise whoever removes a seal would get a new one for whatever they then write.
+            let (run, revision) = self.run_as_tabled(run_id, tabled)?;
             self.file(run, revision).map(drop)
         };
         let warning = |error: Error| format!("{error}; that run is left out");

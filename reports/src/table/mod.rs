@@ -6,6 +6,7 @@ pub(crate) mod frames;
 pub(crate) mod packed;
 pub(crate) mod rows;
 pub(crate) mod selection;
+mod skipped;
 pub(crate) mod snapshot;
 pub(crate) mod values;
 

@@ -188,3 +188,16 @@ fn a_serials_runs_are_found_here_and_after_a_pull() {
         assert_eq!((verdicts("../A"), verdicts("C")), (vec![Verdict::Fail, Verdict::Pass], vec![]));
     }
 }
+
+#[test]
+fn a_run_that_was_filed_resumed_and_cut_off_is_filed_again() {
+    let (_folder, store) = store();
+    let run_id = file(&store, identity("S1"), Vec::new(), Verdict::Aborted).run.run_id;
+    let mut journal = store.reopen(&run_id).unwrap();
+    let gap = dmdhil_reports::Gap { time: jiff::Timestamp::now(), at: 1.0, length: 5.0 };
+    journal.append(dmdhil_reports::Event::Resumed(gap)).unwrap();
+    drop(journal);
+    assert!(store.verify().unwrap().problems.is_empty());
+    assert_eq!(store.lot_report(&Filter::default()).unwrap().warnings, [""; 0]);
+    assert!(store.root().join("runs").join(run_id).join("seal.json").exists());
+}

@@ -96,7 +96,12 @@ impl fmt::Display for Kind {
 pub(super) struct Names<'a> {
     pub(super) names: &'a [Name],
     pub(super) declared: &'a [Declared],
+    /// Whether a bare number may not be taken to be in SI units, since the reader could expect another unit.
+    pub(super) needs_units: bool,
 }
+
+pub(super) const NEEDS_UNITS: &str =
+    "a bare number could be in the `unit` beside this limit or in SI units; write each value with its unit";
 
 impl Names<'_> {
     pub(super) fn kind(&self, term: &Term) -> Result<Kind, String> {
@@ -115,7 +120,7 @@ impl Names<'_> {
             Term::Negative(inner) => self.number(inner),
             Term::Pair(operator, sides) => self.pair(*operator, &sides[0], &sides[1]),
             Term::Choice(parts) => {
-                self.truth(&parts[0]).and_then(|_| self.kind(&parts[1])?.with(self.kind(&parts[2])?))
+                self.truth(&parts[0]).and_then(|_| self.joined(self.kind(&parts[1])?, self.kind(&parts[2])?))
             }
             Term::Call(function, arguments) => self.call(*function, arguments),
         }
@@ -124,7 +129,7 @@ impl Names<'_> {
     fn pair(&self, operator: Operator, left: &Term, right: &Term) -> Result<Kind, String> {
         match operator {
             Operator::And | Operator::Or => self.truth(left).and(self.truth(right)),
-            Operator::Add | Operator::Subtract => self.number(left)?.with(self.number(right)?),
+            Operator::Add | Operator::Subtract => self.joined(self.number(left)?, self.number(right)?),
             Operator::Multiply | Operator::Divide => Ok(match (self.number(left)?, self.number(right)?) {
                 (Kind::Bare, Kind::Bare) => Kind::Bare,
                 (left, right) => Kind::Number(
@@ -145,11 +150,20 @@ impl Names<'_> {
                 Ok(Kind::Truth)
             }
             (Function::Passed | Function::Failed, _) => Err("`passed` and `failed` take the name of a step".into()),
-            _ => arguments.iter().try_fold(Kind::Bare, |kind, argument| match argument {
-                &Term::Name(place) => kind.with(self.measurement(place)?),
-                other => kind.with(self.number(other)?),
-            }),
+            (_, first) => {
+                let kind = |argument: &Term| match argument {
+                    &Term::Name(place) => self.measurement(place),
+                    other => self.number(other),
+                };
+                arguments[1..].iter().try_fold(kind(first)?, |so_far, next| self.joined(so_far, kind(next)?))
+            }
         }
+    }
+
+    /// Of two values that both go into the result.
+    fn joined(&self, one: Kind, other: Kind) -> Result<Kind, String> {
+        let is_guessed = self.needs_units && (one == Kind::Bare) != (other == Kind::Bare);
+        one.with(other).and_then(|kind| if is_guessed { Err(NEEDS_UNITS.into()) } else { Ok(kind) })
     }
 
     fn measurement(&self, place: usize) -> Result<Kind, String> {

@@ -30,6 +30,8 @@ pub struct Formula {
     text: String,
     term: Term,
     names: Vec<Name>,
+    /// It is a limit beside a `unit` such as `mA`, in which a fixed bare limit would be read.
+    needs_units: bool,
 }
 
 /// What planning knows of one of a formula's [`names`](Formula::names).
@@ -68,7 +70,7 @@ impl Formula {
             let start: String = text.chars().take(80).collect();
             place.error(format!("cannot read the formula `{start}`: {why}"))
         })?;
-        Ok(Self { place: place.clone(), text: text.into(), term, names })
+        Ok(Self { place: place.clone(), text: text.into(), term, names, needs_units: false })
     }
 
     /// With or without a `=` before it.
@@ -93,7 +95,10 @@ impl Formula {
 
     /// What it gives, with one of `declared` for each of its names. It refuses units that do not go together.
     pub fn kind(&self, declared: &[Declared]) -> Result<Kind, Error> {
-        kind::Names { names: &self.names, declared }.kind(&self.term).map_err(|why| self.error(why))
+        match (kind::Names { names: &self.names, declared, needs_units: self.needs_units }).kind(&self.term) {
+            Ok(Kind::Bare) if self.needs_units => Err(self.error(kind::NEEDS_UNITS)),
+            kind => kind.map_err(|why| self.error(why)),
+        }
     }
 
     /// The value of a formula whose [`kind`](Self::kind) is a number, in SI units.

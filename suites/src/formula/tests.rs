@@ -140,13 +140,15 @@ fn no_text_panics() {
 #[case("{question: 'From ${= a.x} to ${= 2 * a.x}?'}", Some("From 0.5 to 0.5?"))]
 #[case("{question: === Ready ===}", None)]
 #[case("{question: = 5}", None)]
+#[case("{question: = b.x}", None)]
+#[case("{question: '${= b.x} or ${= a.x}'}", Some("${= b.x} or 0.5"))]
 #[case("{question: = OK}", None)]
 #[case("{equals: = v1.2}", None)]
 #[case("{command: [=]}", None)]
 #[case("{command: [=file.txt]}", None)]
 #[case("{command: ['${process.pid}']}", None)]
 fn an_option_is_a_formula_or_stays_text(#[case] options: &str, #[case] expected: Option<&str>) {
-    let found = ComputedOptions::find(&Node::parse("s", options).unwrap()).unwrap();
+    let found = ComputedOptions::find(&Node::parse("s", options).unwrap(), &|step| step == "a").unwrap().0;
     let filled = found.map(|options| options.filled(|_, _| Ok::<_, ()>((0.5, Some("V".into())))).unwrap());
     assert_eq!(filled.as_ref().and_then(|options| options.entries()[0].1.nearest(&["0"]).text()), expected);
 }

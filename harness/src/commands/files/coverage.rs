@@ -29,7 +29,7 @@ pub(super) fn text(device: &str, steps: &[StepCoverage]) -> String {
     let mut lines = vec![format!("What this bench judges of a {device}:")];
     let alike = |a: &StepCoverage, b: &StepCoverage| {
         (&a.step, &a.skipped, &a.judged, &a.not_measured) == (&b.step, &b.skipped, &b.judged, &b.not_measured)
-            && a.only_if == b.only_if
+            && (&a.only_if, &a.taken_as_text) == (&b.only_if, &b.taken_as_text)
     };
     for points in steps.chunk_by(alike) {
         let StepCoverage { step, skipped, judged, not_measured, .. } = &points[0];
@@ -38,6 +38,7 @@ pub(super) fn text(device: &str, steps: &[StepCoverage]) -> String {
         lines.push(printable(&format!("  {step}{at}")));
         lines.extend(skipped.iter().map(|why| printable(&format!("    skipped       {why}"))));
         lines.extend(points[0].only_if.iter().map(|formula| printable(&format!("    only if       {formula}"))));
+        lines.extend(points[0].taken_as_text.iter().map(|why| printable(&format!("    taken as text {why}"))));
         if !judged.is_empty() {
             lines.push(printable(&format!(
                 "    judged        {}{}",

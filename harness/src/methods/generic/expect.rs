@@ -1,5 +1,7 @@
 //! Judges a reply, whether it comes from a person, an instrument or a program.
 
+use std::sync::LazyLock;
+
 use anyhow::{Context, Result, anyhow, ensure};
 use dmdhil_dmd::{
     Limit, Measurement,
@@ -33,6 +35,12 @@ const SOURCE: &str = "suite";
 /// SCPI instruments say 9.9e37 for an overload, and 9.91e37 for "not a number".
 pub(super) const OVERLOAD: f64 = 9e37;
 const QUOTED_CHARACTERS: usize = 200;
+/// A label such as `mVpp` or `msec`. It looks like a unit that we rescale, so a reply in volts would be held to it as it is.
+static LOOKS_SCALED: LazyLock<Regex> = LazyLock::new(|| {
+    let prefix = "[pnuµmkg]|pico|nano|micro|milli|kilo|mega";
+    let unit = "[vaws]|(volt|amp|ampere|watt|sec|second|ohm)s?|Ω|hz|hertz";
+    Regex::new(&format!("(?i)^({prefix}) ?({unit})[ _(]*(pp|p-p|pk|peak|rms|dc|ac)?[)]?$")).expect("it is well-formed")
+});
 
 impl Expect {
     pub(super) fn check(&self) -> Result<()> {
@@ -44,6 +52,13 @@ impl Expect {
         );
         self.matches.as_deref().map(Regex::new).transpose().context("`matches` is not a regular expression")?;
         self.bounds().try_for_each(|bound| self.in_si(bound).map(drop))?;
+        for label in self.bounds().map(Amount::symbol).filter(|_| self.unit.is_none()) {
+            ensure!(
+                matches!(label, "Pa" | "mS" | "µS" | "nS") || !LOOKS_SCALED.is_match(label),
+                "`{label}` is only a label, and is not rescaled; write it like `mV`, `mA` or `ms`, or add \
+                 `unit: {label}` if a bare reply is in {label}"
+            );
+        }
         let Measurement { min, max, .. } = self.limit();
         ensure!(min.zip(max).is_none_or(|(min, max)| min <= max), "`min` is above `max`");
         Ok(())
@@ -130,6 +145,10 @@ mod tests {
     #[case("{unit: cd/m², min: 400}", "399 cd/m²", Some(Verdict::Fail))]
     #[case("{min: 400 lx}", "412 klx", None)]
     #[case("{min: 400}", "412 lx", None)]
+    #[case("{max: 2 H}", "100 s", Some(Verdict::Pass))]
+    #[case("{max: 100 kPa}", "101", Some(Verdict::Fail))]
+    #[case("{max: 100 Pa}", "99", Some(Verdict::Pass))]
+    #[case("{max: 100 mVpp, unit: mVpp}", "99", Some(Verdict::Pass))]
     #[case("{min: 3.2 V}", "9.9E37", None)]
     #[case("{min: 3.2 V}", "inf", None)]
     #[case("{min: 3.2 V}", "4 A", None)]
@@ -141,5 +160,13 @@ mod tests {
         let expect: Expect = yaml::parse("suite", expect).unwrap();
         expect.check().unwrap();
         assert_eq!(expect.judge(reply).ok().map(|measurement| measurement.verdict), verdict);
+    }
+
+    #[rstest]
+    fn a_label_that_looks_scaled_needs_the_unit_of_the_reply(
+        #[values("mVpp", "mV rms", "mAmps", "msec", "microamps", "uA DC")] label: &str,
+    ) {
+        let expect: Expect = yaml::parse("suite", &format!("{{max: 100 {label}}}")).unwrap();
+        assert!(expect.check().unwrap_err().to_string().contains("is only a label"));
     }
 }

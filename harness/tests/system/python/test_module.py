@@ -50,6 +50,7 @@ step.note(step.conditions["logic"].label)
         self.assertIn("It printed: µ from print\nfrom a child", step["notes"])
         script = (self.folder / "mine.py").read_bytes()
         self.assertIn(hashlib.sha256(script).hexdigest(), step["notes"][0])
+        self.assertEqual(run["digests"]["script mine.py"], hashlib.sha256(script).hexdigest())
         report = self.folder / run["report"]
         self.assertEqual((report.parent / "attachments/1-raw.bin").read_bytes(), bytes(range(256)) * 4000)
         self.assertEqual((report.parent / "attachments/2-mine.py").read_bytes(), script)
@@ -67,6 +68,8 @@ step.note(step.conditions["logic"].label)
             (good + "yield", 3, "returned <generator"),
             (good + "__import__('os')._exit(0)", 3, "before it was done"),
             (good + "__import__('ctypes').string_at(0)", 3, "SIGSEGV"),
+            (good + "t = Thread(target=lambda: 1 / 0); t.start(); t.join()", 3, "ZeroDivisionError"),
+            (good + "Timer(0.5, lambda: step.check('late', False)).start()", 3, "this step has ended"),
             ("def (", 3, "SyntaxError"),
             ("pass", 3, "nothing was measured"),
             ("step.measure('x', float('nan'), max=2)", 3, "not a finite number"),
@@ -76,8 +79,14 @@ step.note(step.conditions["logic"].label)
             ("step.ask('Anyone?')", 3, "no answer"),
         ]:
             with self.subTest(body):
-                self.prepare(body)
+                self.prepare(body, "from threading import Thread, Timer")
                 self.assertIn(reason, self.run_unit(status)[0]["reason"])
+
+    def test_the_suite_s_folder_may_have_files_of_any_name(self):
+        self.prepare("step.measure('x', 1)")
+        for name in ["dmdhil.py", "queue.py", "json.py"]:
+            self.write(name, "raise SystemExit('the wrong one')")
+        self.run_unit()
 
     def test_a_missing_file_function_or_python_is_refused_when_planning(self):
         for options, cause in [

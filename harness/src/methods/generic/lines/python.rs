@@ -25,6 +25,9 @@ const MODULE: [(&str, &str); 2] = [
     ("_run.py", include_str!("../../../../python/dmdhil/_run.py")),
 ];
 
+/// With `-m`, a `queue.py` or `dmdhil.py` in the suite's folder would be loaded in place of ours.
+const START: &str = "import sys; sys.path[:] = filter(None, sys.path); import dmdhil._run; dmdhil._run.main()";
+
 /// Calls a function of a Python file, which records any number of measurements. An exception is a station error.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -86,8 +89,7 @@ impl Method for Python {
         ensure!(is_named, "{} has no function `{function}`", self.file);
 
         let usual = || env::var("DMDHIL_PYTHON").unwrap_or(if cfg!(windows) { "python" } else { "python3" }.into());
-        let command =
-            [self.interpreter.clone().unwrap_or_else(usual), "-m".into(), "dmdhil._run".into(), self.file.clone()];
+        let command = [self.interpreter.clone().unwrap_or_else(usual), "-c".into(), START.into(), self.file.clone()];
         let program = External::find(&command, at.folder.into()).context("name a Python with `interpreter`")?;
         self.found.get_or_init(|| (program, path));
         Ok(())

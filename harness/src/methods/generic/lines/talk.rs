@@ -60,7 +60,7 @@ impl Talk<'_> {
                 session
             }
         };
-        session.digest.iter().for_each(|digest| cx.note(format!("The SHA-256 of {} is {digest}.", self.name)));
+        session.digest.iter().for_each(|digest| cx.script(self.name, digest));
         let outcome = self.exchange(cx, &mut session);
         let printed = session.printed();
         let printed = printed.trim();
@@ -82,6 +82,9 @@ impl Talk<'_> {
     }
 
     fn exchange(&self, cx: &mut Context, session: &mut Session) -> Result<()> {
+        if let Some(line) = (session.steps > 0).then(|| session.unheard()).flatten() {
+            bail!("it wrote {} after its last step was done", quote(&String::from_utf8_lossy(&line)));
+        }
         session.steps += 1;
         session.send(&self.start(cx, session.steps));
         let (attendant, silence) = (cx.attendant(), self.longest_silence.unwrap_or(USUAL_SILENCE));
@@ -137,6 +140,10 @@ impl Talk<'_> {
             }
         }
         if self.keep_running {
+            // What it still owes would be taken for the next unit's.
+            let owed = self.expect.iter().map(Expect::name).find(|name| !names.contains(*name));
+            ensure!(owed.is_none(), "it ended without measuring `{}`", owed.unwrap_or_default());
+            ensure!(!names.is_empty(), "nothing was measured");
             return Ok(());
         }
         session.end_input();
