@@ -8,7 +8,7 @@ use crate::{
     workbench::{Workbench, items, named},
 };
 
-const QUICK: &str =
+pub(crate) const QUICK: &str =
     "suite: quick\nsteps: [{ use: power-up }, { use: bist, with: { skip: [march] } }, { use: power-down }]";
 
 /// The kit's example on the twin, with one text replaced.

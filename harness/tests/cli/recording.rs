@@ -66,14 +66,15 @@ fn edit(bench: &Workbench, change: impl Fn(&str) -> String) {
 #[rstest]
 #[case("production --device DLP3020-Q1 --fixture sim", 0)]
 #[case("board-regression --device DLP3020-Q1 --fixture sim-board", 0)]
-#[case("bist --device DLP6500 --fixture sim", 0)]
-#[case("bist --device DLP4710 --fixture sim", 0)]
+#[case("quick.yaml --device DLP6500 --fixture sim", 0)]
+#[case("quick.yaml --device DLP4710 --fixture sim", 0)]
 #[case("power-sequencing --device DLP3944-Q1 --fixture sim --inject vbias-short", 1)]
 #[case("bist --device DLP470NE --fixture sim --inject converter-freezes", 3)]
 #[case("thermal-soak --device DLP781NE --fixture sim --inject chamber-lost", 3)]
 #[case("bist --device DLP781NE --fixture sim --inject flash-stuck-bit", 3)]
 fn a_replay_of_the_twin_gives_the_same_results(#[case] what: &str, #[case] status: i32) {
     let bench = Workbench::new();
+    bench.write("quick.yaml", crate::kits::QUICK);
     let run = bench.dmdhil(&format!("run {what} --serial A1 --json --record wire")).json(status);
     replays_alike(&bench, &run, status);
 }
