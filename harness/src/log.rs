@@ -3,6 +3,8 @@
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
+use crate::stderr::Stderr;
+
 /// `verbosity` is how often `-v` was given.
 pub(crate) fn start(verbosity: u8) {
     let (ours, probe) = match verbosity {
@@ -12,7 +14,6 @@ pub(crate) fn start(verbosity: u8) {
         _ => (LevelFilter::TRACE, LevelFilter::DEBUG),
     };
     let targets = Targets::new().with_target("dmdhil", ours).with_target("probe_rs", probe);
-    // A terminal that has hung up must not stop a power-down.
-    let lines = fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
+    let lines = fmt::layer().with_writer(|| Stderr).with_target(false);
     tracing_subscriber::registry().with(lines).with(targets).init();
 }

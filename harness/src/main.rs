@@ -16,6 +16,7 @@ mod methods;
 mod overview;
 mod roles;
 mod station;
+mod stderr;
 mod terminal;
 mod tidying;
 mod watch;

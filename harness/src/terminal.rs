@@ -1,7 +1,7 @@
 //! The operator at a terminal: progress and questions on standard error, answers from standard input.
 
 use std::{
-    io::{self, BufRead, Write},
+    io::{self, BufRead},
     sync::{
         LazyLock, Mutex, PoisonError,
         mpsc::{self, Receiver, RecvTimeoutError},
@@ -17,6 +17,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use crate::{
     engine::{Abort, Expects, Operator, Picture},
     roles::Attendant,
+    stderr::Stderr,
 };
 
 /// Positions of the bar in one step, so that a long step moves it too.
@@ -102,7 +103,7 @@ impl Operator for Terminal {
 
     fn ask(&self, question: &str, expects: Expects, patience: &dyn Fn() -> Result<()>) -> Result<String> {
         self.bar.suspend(|| {
-            let _ = writeln!(io::stderr(), "{}{}", printable(question), expects.hint());
+            Stderr::line(&(printable(question) + expects.hint()));
             read_line(patience)?.with_context(|| format!("standard input ended with no answer to: {question}"))
         })
     }
@@ -129,8 +130,7 @@ impl Attendant for Terminal {
 
 /// Writes a line to standard error.
 pub(crate) fn log(text: &str) {
-    // A terminal that has hung up must not stop a power-down.
-    let _ = io::stderr().write_all((printable(text) + "\n").as_bytes());
+    Stderr::line(&printable(text));
 }
 
 /// Asks for a line that the terminal is not to show.
@@ -156,7 +156,7 @@ pub(crate) fn read_secret(prompt: &str, patience: &dyn Fn() -> Result<()>) -> Re
     log(prompt);
     let line = read_line(patience);
     if io::IsTerminal::is_terminal(&io::stdin()) {
-        let _ = io::stderr().write_all(b"\x1b[1A\x1b[2K");
+        let _ = io::Write::write_all(&mut Stderr, b"\x1b[1A\x1b[2K");
     }
     line
 }

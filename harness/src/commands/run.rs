@@ -81,12 +81,10 @@ impl Command {
         let filed = match self {
             Self::Run { recipe, serial, labels, pace, record } => {
                 let (job, files) = text::noting(|| Job::prepare(*recipe, &CATALOG));
-                let (job, unit) = (job?, labels.unit(&serial));
-                let mut hardware = job.hardware(&serial, pace.sim_speed)?;
+                let (mut job, unit) = (job?, labels.unit(&serial));
+                job.recording = record.map(|path| recording::Wanted { path, files });
+                let hardware = job.hardware(&serial, pace.sim_speed)?;
                 watch = Watch::of_runs(&[&job], &store, false)?;
-                if let Some(path) = record {
-                    hardware = recording::record(hardware, &path, &recording::Header::new(&job, unit.clone(), files))?;
-                }
                 watch
                     .over(&job, &serial, &terminal)
                     .through(|operator| job.start(unit, &store, Station::new(hardware, operator, abort)))?

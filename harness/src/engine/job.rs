@@ -112,6 +112,7 @@ pub(crate) struct Job {
     pub(super) plan: Plan,
     /// Whether a run keeps others off the fixture.
     exclusive: bool,
+    pub(crate) recording: Option<recording::Wanted>,
     pub(super) programs: Waiting,
 }
 
@@ -149,6 +150,7 @@ impl Job {
             catalog,
             plan,
             exclusive: true,
+            recording: None,
             programs: Waiting::default(),
         })
     }
@@ -220,10 +222,13 @@ impl Job {
     }
 
     /// Tests one unit. An error means that there is no finished record; any other trouble is in the verdict.
-    pub(crate) fn start(&self, unit: Unit, store: &Store, station: Station) -> Result<Filed> {
+    pub(crate) fn start(&self, unit: Unit, store: &Store, mut station: Station) -> Result<Filed> {
         ensure!(!unit.serial.trim().is_empty(), "the serial number is empty");
         self.fixture.line.check_calibrations().context(StationFault("the station cannot be trusted"))?;
         let _fixture = self.claim_fixture()?;
+        if let Some(wanted) = &self.recording {
+            station.hardware = wanted.open(self, &unit, station.hardware)?;
+        }
         let journal = store.begin(self.identity(unit, station.hardware.is_simulated())?)?;
         kept::write_all(journal.folder(), self)?;
         Ok(self.carry_out(journal, store, station)?.0)

@@ -34,7 +34,7 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    pub(crate) fn new(job: &Job, unit: Unit, mut files: text::Files) -> Self {
+    fn new(job: &Job, unit: Unit, mut files: text::Files) -> Self {
         let stock = job.suite.sources.iter().filter(|source| source.is_stock());
         let (fixture, profile) = (job.fixture.text(), job.profile.text().to_owned());
         files.retain(|_, text| *text != fixture && *text != profile);
@@ -59,6 +59,19 @@ impl Header {
         // Nothing is flashed, and the user's own image is not at hand.
         fixture.probe.iter_mut().for_each(|probe| probe.image = None);
         Job::of(self.recipe.clone(), (Profile::parse(device, &self.profile)?, suite, fixture), catalog, true)
+    }
+}
+
+/// Where a run is to be recorded, and the texts that its plan was made from.
+pub(crate) struct Wanted {
+    pub(crate) path: PathBuf,
+    pub(crate) files: text::Files,
+}
+
+impl Wanted {
+    pub(super) fn open(&self, job: &Job, unit: &Unit, hardware: Arc<dyn Hardware>) -> Result<Arc<dyn Hardware>> {
+        let header = Header::new(job, unit.clone(), self.files.clone());
+        Tape::record(hardware, &self.path, &header).with_context(|| format!("cannot record to {}", self.path.display()))
     }
 }
 
@@ -122,9 +135,4 @@ impl Context<'_, '_> {
         let wait = || wait(self).map(Saved).map_err(|cause| Failure::new(format!("{cause:#}")));
         Ok(tape.episode(Call::new("operator", "save a file"), wait)?.0)
     }
-}
-
-/// The recording of a run is opened before anything is powered.
-pub(crate) fn record(hardware: Arc<dyn Hardware>, path: &Path, header: &Header) -> Result<Arc<dyn Hardware>> {
-    Tape::record(hardware, path, header).with_context(|| format!("cannot record to {}", path.display()))
 }

@@ -40,7 +40,8 @@ pub(crate) struct Bench<'a> {
     pub(crate) identities: IndexMap<String, Identity>,
     /// The bridge's JTAG lines, for which nothing else can stand in.
     pub(crate) jtag: Option<Bridge>,
-    roles: Roles<'a>,
+    pub(super) roles: Roles<'a>,
+    pub(super) hardware: Arc<dyn Hardware>,
     display: Option<Display>,
     light: Option<Light>,
     /// What that light was last known to be switched to.
@@ -94,6 +95,7 @@ impl<'a> Bench<'a> {
             identities,
             jtag: bridge,
             roles,
+            hardware: hardware.clone(),
             display,
             light,
             lit: None,
@@ -179,6 +181,7 @@ impl<'a> Bench<'a> {
 
     /// Sends the guard home if the unit and the light are known to be off. Otherwise it has one more try at that.
     pub(crate) fn close(mut self, chamber_is_safe: bool) {
+        self.remember_faults().unwrap_or_else(|error| crate::stderr::Stderr::line(&format!("warning: {error:#}")));
         self.guard.iter_mut().filter(|_| chamber_is_safe).for_each(Guard::leave_chamber);
         let is_dark = self.light.is_none() || self.lit == Some(false);
         if chamber_is_safe && is_dark && self.power.is_on().is_ok_and(|on| !on) {

@@ -93,6 +93,9 @@ impl<'a> Board<'a> {
         let (verdict, reason) = match (regulated.contains(volts), supply.is_at_limit(*amps)) {
             (true, _) if *amps >= LEAST_DRAW => return None,
             (true, _) => (Verdict::Error, format!("the board draws {amps}; check its leads and its own switch")),
+            (false, _) if volts > regulated.end() => {
+                (Verdict::Error, format!("the supply gives {volts}, which is too much"))
+            }
             (false, true) => {
                 (Verdict::Fail, format!("the board pulls the supply down to {volts} at its current limit"))
             }

@@ -21,6 +21,7 @@ mod power;
 mod probes;
 mod rail_scope;
 mod standby;
+mod start;
 mod view;
 
 use anyhow::{Context, Result, bail};

@@ -14,11 +14,17 @@ impl Bench<'_> {
     ///
     /// A run that has gone wrong does not wait. It cuts the power at once, or tells the operator how long to leave it on.
     pub(crate) fn stand_by(&mut self, stays_on: bool, attendant: &dyn Attendant) -> Result<Option<Measurement>> {
-        // Standby flips the mirrors, which a DMD that the controller has found wrong must be spared.
-        let controller = self.controller.as_ref().filter(|_| self.failed_start.is_none());
+        let controller = self.controller.as_ref();
         let Some((controller, takes)) = controller.and_then(|it| Some((it, it.map().standby_time()?))) else {
             return Ok(None);
         };
+        // Standby flips the mirrors, which a DMD that the controller has found wrong must be spared.
+        if self.failed_start.is_some() {
+            if stays_on {
+                attendant.tell("The controller has flagged a fault, and is not in standby. Switch the kit off.");
+            }
+            return Ok(None);
+        }
         if !self.power.is_on()? || (attendant.is_urgent() && !stays_on) {
             return Ok(None);
         }

@@ -55,6 +55,30 @@ fn each_fault_of_a_kit_is_caught_and_rightly_blamed(#[values("DLP6500", "DLP4710
 }
 
 #[test]
+fn a_fault_that_a_kit_tells_only_once_still_counts_after_another_power_up() {
+    let once = "{ use: power-up }, { use: bist, with: { skip: [march] }, on_failure: continue }, { use: power-down }";
+    let bench = Workbench::new();
+    bench.write("twice.yaml", format!("suite: twice\nsteps: [{once}, {once}]"));
+    let run = bench.run("twice.yaml", "DLP4710", "--inject low-speed-link-open").json(1);
+    assert!(
+        !outline(&run).contains("bist pass") && outline(&run).contains("power-down pass, power-up"),
+        "{}",
+        outline(&run)
+    );
+}
+
+#[rstest]
+#[case::not_in_use(r#""got":{"hex":"11 "#, r#""got":{"hex":"01 "#, "it does not use this lane")]
+#[case::of_another_pair(r#""got":{"hex":"11 "#, r#""got":{"hex":"10 "#, "it is of lane 0, and lane 1 was asked for")]
+fn a_pair_that_was_not_read_is_not_passed_over(#[case] old: &str, #[case] new: &str, #[case] said: &str) {
+    let bench = Workbench::new();
+    bench.write("quick.yaml", QUICK).run("quick.yaml", "DLP4710", "--record wire").json(0);
+    bench.write("wire", std::fs::read_to_string(bench.path("wire")).unwrap().replace(old, new));
+    let replay = bench.dmdhil("replay wire --out again --json").stdout;
+    assert!(replay.contains(said), "{replay}");
+}
+
+#[test]
 fn training_results_are_in_taps() {
     let bench = Workbench::new();
     let run = bench.write("quick.yaml", QUICK).run("quick.yaml", "DLP4710", "--inject lane-jitter").json(1);

@@ -4,6 +4,7 @@ use std::{
     fs,
     io::{BufRead, BufReader, Write},
     net::TcpListener,
+    process::Stdio,
     thread,
 };
 
@@ -132,8 +133,10 @@ fn a_recording_that_is_cut_anywhere_never_passes() {
 fn other_files_are_neither_replayed_nor_overwritten() {
     let bench = Workbench::new();
     bench.write("notes", "mine").dmdhil("replay notes").refused("it is no recording");
-    bench.run("bist", "DLP470NE", "--record notes").refused("is no recording; give another name");
+    bench.run("bist", "DLP470NE", "--record notes").refused("is there already");
     assert_eq!(fs::read_to_string(bench.path("notes")).unwrap(), "mine");
+    let mut refused = bench.command("run bist --device DLP470NE --fixture sim --record wire --serial");
+    assert!(refused.arg(" ").output().unwrap().status.code() == Some(2) && !bench.path("wire").exists());
     bench.write("later", r#"{"recording":2}"#).dmdhil("replay later").refused("it has format 2");
 }
 
@@ -186,4 +189,14 @@ fn the_log_has_as_much_as_is_asked_for(#[case] flag: &str, #[case] expected: [bo
     outcome.json(0);
     let said = [r#"started serial="A1" step="volts""#, r#"query "READ?" -> "3.3""#, r#"write "READ?\n""#];
     assert_eq!(said.map(|line| outcome.stderr.contains(line)), expected, "{}", outcome.stderr);
+}
+
+#[test]
+fn a_log_that_nobody_reads_does_not_stop_the_run() {
+    let bench = Workbench::new();
+    let mut command = bench.command("run power-sequencing --device DLP470NE --fixture sim --serial A1 -vvv");
+    let mut run = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    // Waiting leaves the pipe open, and the log is far longer than a pipe holds.
+    assert!(run.wait().unwrap().success());
+    assert!(!std::io::read_to_string(run.stderr.unwrap()).unwrap().contains("The unit is safe to remove"));
 }

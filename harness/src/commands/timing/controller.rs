@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, anyhow, ensure};
 use dmdhil_analysis::{mirrors::Set, power::Event};
-use dmdhil_bench::controller::{self, Arguments, CommandMap, Controller, Culprit, Reading, Reply};
+use dmdhil_bench::controller::{self, Arguments, CommandMap, Culprit, Reading, Reply};
 use dmdhil_bench::{Fixture, HardwareKind};
 use dmdhil_dmd::{Measurement, Profile, pattern::Pattern, profile::Section, unknown};
 use indexmap::IndexSet;
@@ -59,9 +59,12 @@ impl Send {
         if let Some(name) = &self.show {
             let pattern = pattern_named(name, &profile)?;
             controller::can_show(&fixture, &profile, &[pattern])?;
-            let show = |controller: &Controller| controller.unpark().and_then(|()| controller.show(pattern));
-            send(&profile, fixture, true, |controller| show(controller).map(|()| Reply::default()))
-                .context(StationFault("the controller did not show the pattern"))?;
+            let show = |bench: &Bench| {
+                ensure!(bench.failed_start.is_none(), "it has not started well, so the mirrors stay as they are");
+                bench.controller()?.unpark()?;
+                Ok(bench.controller()?.show(pattern).map(|()| Reply::default())?)
+            };
+            send(&profile, fixture, true, show).context(StationFault("the controller did not show the pattern"))?;
             invocation
                 .print(&json!({ "simulated": simulated, "shown": name }), || format!("{banner}Sent {pattern}"))?;
             return Ok(Exit::Pass);
@@ -78,8 +81,10 @@ impl Send {
             fixture.controller.as_ref().ok_or(controller::Error::NotFitted)?.frames(&map, entry, &arguments)?;
         let reply = match self.dry_run {
             true => Reply::default(),
-            false => (send(&profile, fixture, !self.no_power, |controller| controller.send(entry, &arguments)))
-                .context(StationFault("the controller did not carry the entry out"))?,
+            false => {
+                (send(&profile, fixture, !self.no_power, |bench| Ok(bench.controller()?.send(entry, &arguments)?)))
+                    .context(StationFault("the controller did not carry the entry out"))?
+            }
         };
 
         let fields: Map<_, _> = reply.fields.iter().map(|(name, reading)| (name.clone(), as_json(reading))).collect();
@@ -134,7 +139,7 @@ fn send(
     profile: &Profile,
     mut fixture: Fixture,
     with_power: bool,
-    work: impl Fn(&Controller) -> Result<Reply, controller::Error>,
+    send: impl Fn(&Bench) -> Result<Reply>,
 ) -> Result<Reply> {
     let _alone = fixture.path().map(Lock::on_fixture).transpose()?;
     // With no probe, a simulated bridge starts out flashed. The rest has no part in this, and need not be there.
@@ -146,14 +151,18 @@ fn send(
     let opened = Bench::open(roles, &hardware, None, &mut guard);
     guard.iter_mut().for_each(Guard::dismiss);
     let mut bench = opened?;
-    let send = |bench: &Bench| Ok(work(bench.controller()?)?);
     let (timeout, stays_on) = (fixture.controller.as_ref().map(|it| it.timeout), fixture.board.stays_on);
-    let start_and_send = |bench: &Bench| {
+    let start_and_send = |bench: &mut Bench| {
         // A map that is being tried out may have no `status` yet, or a wrong one.
-        let controller = bench.controller()?;
-        match controller.map().has("status").then(|| controller.start()) {
-            Some(Ok(_)) => {}
-            Some(Err(error)) => eprintln!("warning: {}", printable(&format!("{:#}", anyhow!(error)))),
+        match bench.controller()?.map().has("status").then(|| bench.start_controller(&Terminal::new())) {
+            Some(Ok(())) => {
+                let flags = bench.failed_start.iter().flat_map(|status| &status.flags);
+                flags.for_each(|flag| eprintln!("warning: the controller flags {}", printable(&flag.name)));
+            }
+            Some(Err(error)) => {
+                eprintln!("warning: {}", printable(&format!("{error:#}")));
+                bench.failed_start = Some(controller::Status { ready: false, flags: Vec::new() });
+            }
             None => bench.clock.sleep(timeout.unwrap_or_default().into()),
         }
         send(bench)
@@ -164,7 +173,7 @@ fn send(
 }
 
 /// A bridge or the board itself keeps the order of the rails, and parks before they go down. A kit is left as it is.
-fn powered(bench: &mut Bench, stays_on: bool, work: impl FnOnce(&Bench) -> Result<Reply>) -> Result<Reply> {
+fn powered(bench: &mut Bench, stays_on: bool, work: impl FnOnce(&mut Bench) -> Result<Reply>) -> Result<Reply> {
     let operator = Terminal::new();
     let sound = |found: Vec<Measurement>| {
         found.iter().find(|it| it.verdict.blocks()).map_or(Ok(()), |it| Err(anyhow!("the power was cut: {it}")))

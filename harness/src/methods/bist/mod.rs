@@ -209,6 +209,7 @@ impl Method for Bist {
 }
 
 const BAD_CELLS: &str = "memory.bad_cells";
+const LINK: &str = "dmd.link_errors";
 const MISSES: &str = "march.misses";
 
 /// The status, and then the DMD's ID if that is good.
@@ -219,6 +220,11 @@ fn identity(cx: &Context) -> Result<Vec<Measurement>> {
         let (is_right, wanted) = (wanted.contains(&id), Vec::from_iter(wanted.iter().map(|id| format!("{id:#010X}"))));
         let note = if is_right { format!("{id:#010X}") } else { format!("{id:#010X}, not {}", wanted.join(" or ")) };
         found.push(Measurement::required("dmd.id", is_right, MAP).with_note(note));
+        found.extend(controller.link_status().map(|status| match status {
+            Ok(status) => flags::none_of(LINK, MAP, &Vec::from_iter(status.flags.into_iter().map(|flag| flag.name))),
+            // Not every firmware has the command.
+            Err(error) => Measurement::not_measured(LINK, Unit::Count, format!("{:#}", anyhow::Error::from(error))),
+        }));
     }
     Ok(found)
 }

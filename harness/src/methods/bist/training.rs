@@ -36,7 +36,10 @@ pub(super) fn measure(cx: &Context) -> Result<Vec<Measurement>> {
                 found.push(Measurement::logged(format!("training.{lane}.window_taps"), Count(high - low + 1.0)));
                 margins.push(((selected - low).min(high - selected), note));
             }
-            None => {}
+            None => {
+                let why = "the controller says that it does not use this lane";
+                found.push(Measurement::not_measured(format!("training.{lane}.window_taps"), Unit::Count, why));
+            }
         }
     }
     let margin = match margins.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) {

@@ -42,11 +42,11 @@ pub(super) fn on_through_every_view(cx: &mut Context, findings: &mut Findings) -
 pub(super) fn start_mirrors(cx: &mut Context) -> Result<Vec<Measurement>> {
     let attendant = cx.attendant();
     cx.bench.power.unpark(&attendant)?;
+    if cx.bench.failed_start.is_none() {
+        cx.bench.start_controller(&attendant)?;
+    }
     if let Some(controller) = cx.bench.controller.as_ref().filter(|_| cx.bench.failed_start.is_none()) {
-        match controller.start()? {
-            status if status.flags.is_empty() => controller.unpark()?,
-            status => cx.bench.failed_start = Some(status),
-        }
+        controller.unpark()?;
     }
     cx.bench.darken()?;
     Ok(cx.bench.failed_start.iter().flat_map(flags::raised).collect())

@@ -136,7 +136,9 @@ impl Pilot {
         for (polarity, (name, reading)) in
             self.polarities.iter_mut().zip([("TP1", sample.tp1), ("window", sample.window)])
         {
-            let is_swapped = reading.zip(report.air).is_some_and(|(it, air)| polarity.is_swapped(it, air, sample.rise));
+            let is_swapped = reading
+                .zip(report.air.or(report.set_point))
+                .is_some_and(|(it, air)| polarity.is_swapped(it, air, sample.rise));
             ensure!(
                 !is_swapped,
                 "the {name} thermocouple moves against the air, which is implausible; are its wires swapped?"

@@ -130,7 +130,15 @@ impl Regulator {
             }
             let (dead_band, most) = if self.manual { (self.tolerance, SLACK) } else { (DEAD_BAND, LARGEST_TRIM) };
             if error.abs() > dead_band.min(self.tolerance) {
-                self.ask_for(set_point + error.max(-most).min(most), now.at);
+                let air = set_point + error.max(-most).min(most);
+                // With no air to compare it with, a sensor that is stuck or swapped would drive the chamber ever further.
+                let slack = self.uncertainty + SLACK * 2.0;
+                ensure!(
+                    chamber.air.is_some() || (self.target - now.rise - slack..=self.target + slack).contains(&air),
+                    "the array stays at {} with the chamber set to {set_point}; check that, and that the sensor is not stuck",
+                    now.array
+                );
+                self.ask_for(air, now.at);
             }
         } else if moved && !self.manual && error.abs() > DEAD_BAND && error.0 * movement.0 < 0.0 {
             // It is drifting away, as a part that leaks more and more does: take back what it gained.

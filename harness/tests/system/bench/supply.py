@@ -47,6 +47,7 @@ class Dp832(Instrument):
         self.on(f"[:SOURce[<n>]]:CURRent{level}?", lambda n: f"{self.output(n).amps:.3f}")
         self.on(":OUTPut[:STATe]", self.switch)
         self.on(":OUTPut[:STATe]?", lambda name=None: "ON" if self.output(name).on else "OFF")
+        self.on(":OUTPut:TRACk?", lambda name=None: "OFF")
         for header in (":OUTPut:MODE?", ":OUTPut:CVCC?"):
             self.on(header, lambda name=None: "CC" if self.output(name).limiting() else "CV")
         for header in (":OUTPut:OVP:QUES?", ":OUTPut:OCP:QUES?"):

@@ -20,6 +20,7 @@ typedef uint32_t ViSession;
 #define VI_ATTR_TMO_VALUE 0x3FFF001A
 #define VI_ATTR_TERMCHAR_EN 0x3FFF0038
 #define VI_EXCLUSIVE_LOCK 1
+#define VI_IO_IN_BUF_DISCARD 64
 
 enum { MANAGER = 7, LIST, METER, PIECE = 48 };
 
@@ -51,6 +52,11 @@ ViStatus viClose(ViSession session) {
 
 ViStatus viClear(ViSession session) { return tell("clear", ""), length = given = 0; }
 
+ViStatus viFlush(ViSession session, uint16_t mask) {
+    if (mask == VI_IO_IN_BUF_DISCARD) length = given = 0;
+    return 0;
+}
+
 ViStatus viSetAttribute(ViSession session, uint32_t attribute, uintptr_t value) {
     if (session != METER) return VI_ERROR_INV_OBJECT;
     if (attribute == VI_ATTR_TERMCHAR) terminator = value;
@@ -68,8 +74,9 @@ ViStatus viWrite(ViSession session, const char *bytes, uint32_t count, uint32_t 
                          : !strcmp(command, "MEAS:VOLT?") ? "+3.30E+00"
                          : !strncmp(command, "ECHO? ", 6) ? command + 6
                                                           : NULL;
-    length = answer ? sprintf(reply, "%s\n", answer) : 0;
-    return given = 0, *written = count, 0;
+    /* As on a serial port, what was not read stays in front of the next reply. */
+    if (answer) length += sprintf(reply + length, "%s\n%s", answer, getenv("VISA_CHATTY") ? "0\n" : "");
+    return *written = count, 0;
 }
 
 /* Like an old instrument, it marks no end: only the terminator ends a read. */

@@ -63,6 +63,9 @@ class Library(unittest.TestCase):
         self.assertIn("several USB devices match", self.dmdhil("usb:1ab1:09c4", 3))
         self.assertIn("no USB", self.dmdhil("usb:1ab1:0e11", 3))
 
+    def test_a_line_that_nobody_asked_for_is_not_the_next_reply(self):
+        self.dmdhil(GPIB, 0, VISA_CHATTY="1")
+
     def test_troubles_are_named(self):
         self.assertIn("did not answer `NOTHING?`", self.dmdhil(GPIB, 3, [UNANSWERED]))
         self.assertIn("No such resource", self.dmdhil("visa:Meter9", 3))
