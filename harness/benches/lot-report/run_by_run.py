@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import random
 import shutil
 import statistics
 import subprocess
@@ -14,6 +15,7 @@ from typing import Any
 
 DMDHIL = os.environ["DMDHIL"]
 SQL = (Path(__file__).parent / "same.sql").read_text()
+TESTS = [f"V{number}" for number in range(20)]
 QUERY = """
 import duckdb, json, sys
 duckdb.execute("set enable_progress_bar = false")
@@ -36,20 +38,30 @@ def median(command: list[str], folder: Path) -> tuple[float, Any]:
     return statistics.median(seconds for seconds, _ in rounds), rounds[0][1]
 
 
-def main(runs: int) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        store, copy = Path(folder, "store"), Path(folder, "copy")
-        store.mkdir()
-        here = ["--store", ".", "--json"]
-        unit = [DMDHIL, "run", "bist", "--device", "DLP3020-Q1", "--fixture", "sim", *here, "--serial"]
-        times = sorted(timed([*unit, f"U{number}"], store)[0] for number in range(runs))
-        batches = len(list(store.glob("tables/v1/*/*/*.manifest.json")))
-        print(f"{runs:,} runs left {batches} batches.", end=" ")
-        print(f"A run took {times[runs // 2]:.3f} s, and 99 in 100 under {times[runs * 99 // 100]:.3f} s.")
-        ours, report = median([DMDHIL, "report", *here], store)
+def fill(store: Path, runs: int) -> None:
+    """Each run is a process that reads a simulated meter twenty times. A store that is begun is filled up."""
+    expect = {"name": "volts", "unit": "V", "min": "3 V", "max": "3.6 V"}
+    steps = [{"name": it, "use": "query", "with": {"instrument": "m", "command": it, "expect": expect}} for it in TESTS]
+    (store / "runs").mkdir(parents=True, exist_ok=True)
+    (store.parent / "suite.yaml").write_text(json.dumps({"suite": "volts", "steps": steps}))
+    fixture = {"format": 1, "station": "a", "hardware": "sim", "instruments": {"m": {"address": "tcp:m.invalid:1"}}}
+    unit = [DMDHIL, *f"run suite.yaml --device DLP3020-Q1 --fixture meter.yaml --store {store.name} --json".split()]
+    for number in range(len(os.listdir(store / "runs")), runs):
+        readings = random.Random(number)
+        replies = {"m": {test: readings.gauss(3.3, 0.09) for test in TESTS}}
+        (store.parent / "meter.yaml").write_text(json.dumps(fixture | {"simulated_replies": replies}))
+        timed([*unit, "--serial", f"U{number}"], store.parent)
 
-        timed([DMDHIL, "compact", *here], store)
+
+def main(runs: int) -> None:
+    store = Path(os.environ["DMDHIL_CACHE"], f"run-by-run-{runs}", "store")
+    fill(store, runs)
+    print(f"{runs:,} runs left {len(list(store.glob('tables/v1/*/*/*.manifest.json')))} batches.")
+    with tempfile.TemporaryDirectory() as folder:
+        copy, here = Path(folder), ["--store", ".", "--json"]
+        ours, report = median([DMDHIL, "report", *here, "--out", str(copy / "report")], store)
         shutil.copytree(store / "tables", copy / "tables")
+        timed([DMDHIL, "compact", *here], copy)
         theirs, totals = median([sys.executable, "-c", QUERY, SQL], copy)
         if report["runs"] != runs or not all(math.isclose(totals[it], report[it]) for it in ["runs", "final_yield"]):
             raise RuntimeError(f"DuckDB found {totals}, and dmdhil {report['runs']} runs")
