@@ -1,4 +1,4 @@
-"""Times the three in turn, several times over, with the files in the page cache, and prints medians."""
+"""Times each in turn, several times over, with the files in the page cache, and prints medians."""
 
 import json
 import os
@@ -8,32 +8,27 @@ import subprocess
 import sys
 import time
 
-import numpy as np
+from scenes import DEVICE, MIRRORS, PAIR_DEVICE, PAIR_MIRRORS
+from units import DMDHIL
 
-from render import Camera, Optics
-from units import DMDHIL, patterns
-
-DEVICE, ROUNDS = "DLP3944-Q1", 9
-MIRRORS = {(100, 200): "dark", (1359, 1535): "dark", (700, 33): "bright", (420, 1001): "unstable"}
-FOLDER = pathlib.Path(os.environ["DMDHIL_CACHE"], "screening-frames-1")
-MAP = FOLDER / "map.npy"
-
-
-def render():
-    optics = Optics(sampling=3.8, blur=0.9, rotation=1.5, keystone=(0.01, -0.01), distortion=0.005, frame=(5472, 3648))
-    camera = Camera(DEVICE, optics, 1)
-    camera.photograph(MIRRORS, patterns(DEVICE), FOLDER)
-    x, y = camera.mirror_pixel(*np.meshgrid(np.arange(camera.columns), np.arange(camera.rows)))
-    np.save(MAP, np.float32(np.dstack([x + (camera.width - 1) / 2, y + (camera.height - 1) / 2])))
+ROUNDS = 9
+SCENES = pathlib.Path(os.environ["DMDHIL_CACHE"], "screening-frames-2")
+FOLDER, MAP = SCENES / "gray", SCENES / "map.npy"
 
 
 def timed(*command):
-    """The JSON that a command prints, its seconds, and its peak resident memory in MiB."""
+    """The JSON that a command prints, its seconds by the clock and on the processors, and its peak memory in MiB."""
     began = time.perf_counter()
     child = subprocess.Popen(command, stdout=subprocess.PIPE)
     output = child.stdout.read()
     usage = os.wait4(child.pid, 0)[2]
-    return json.loads(output), time.perf_counter() - began, usage.ru_maxrss / 1024
+    return json.loads(output), time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def screened(device, mirrors, *photographs):
+    result, *cost = timed(DMDHIL, "screen", *photographs, "--device", device, "--json")
+    assert {(it["column"], it["row"]): it["kind"] for it in result["defects"]} == mirrors, result
+    return cost
 
 
 def read_files():
@@ -46,26 +41,27 @@ def read_files():
     return time.perf_counter() - began
 
 
-def compare():
-    rounds = []
-    for _ in range(ROUNDS):
-        reading = read_files()
-        result, ours, memory = timed(DMDHIL, "screen", FOLDER, "--device", DEVICE, "--json")
-        assert {(it["column"], it["row"]): it["kind"] for it in result["defects"]} == MIRRORS, result
-        script, whole, its_memory = timed(sys.executable, pathlib.Path(__file__).with_name("with_opencv.py"), FOLDER, MAP)
-        assert script["spots"]["10-black"] >= 1, script
-        rounds.append((ours, script["seconds"], whole, reading, memory, its_memory))
-    ours, work, whole, reading, memory, its_memory = map(statistics.median, zip(*rounds))
-    print(f"dmdhil screen, whole command  {ours:6.3f} s  {memory:4.0f} MiB")
-    print(f"OpenCV, the work alone        {work:6.3f} s            {work / ours:.2f} × as long")
-    print(f"OpenCV, whole command         {whole:6.3f} s  {its_memory:4.0f} MiB  {whole / ours:.2f} × as long")
-    print(f"Reading the files             {reading:6.3f} s            {reading / ours:.2f} × as long")
+def one_round():
+    script, *whole = timed(sys.executable, pathlib.Path(__file__).with_name("with_opencv.py"), FOLDER, MAP)
+    assert script["spots"]["10-black"] >= 1, script
+    pair = ["--white", SCENES / "pair/01-white.bmp", "--black", SCENES / "pair/10-black.bmp"]
+    return {
+        "dmdhil screen, whole command": screened(DEVICE, MIRRORS, FOLDER),
+        "OpenCV, the work alone": [script["seconds"]],
+        "OpenCV, whole command": whole,
+        "Reading the files": [read_files()],
+        "dmdhil, every frame moved": screened(DEVICE, MIRRORS, SCENES / "shaken"),
+        "dmdhil, a raw mosaic": screened(DEVICE, MIRRORS, SCENES / "mosaic"),
+        "dmdhil, a 65-megapixel pair": screened(PAIR_DEVICE, PAIR_MIRRORS, *pair),
+    }
 
 
-if sys.argv[1:] == ["render"]:
-    render()
-else:
-    # In a process of its own, since a child's peak memory starts from its parent's.
-    if not MAP.exists():
-        subprocess.run([sys.executable, "-B", __file__, "render"], check=True)
-    compare()
+# In a process of its own, since a child's peak memory starts from its parent's.
+if not (SCENES / "ready").exists():
+    subprocess.run([sys.executable, "-B", pathlib.Path(__file__).with_name("scenes.py"), SCENES], check=True)
+rounds = [one_round() for _ in range(ROUNDS)]
+medians = {name: [statistics.median(it) for it in zip(*(each[name] for each in rounds))] for name in rounds[0]}
+ours = medians["dmdhil screen, whole command"][0]
+for name, (seconds, *rest) in medians.items():
+    more = f"  {rest[0]:6.3f} s on the processors  {rest[1]:4.0f} MiB" if rest else ""
+    print(f"{name:30}{seconds:6.3f} s  {seconds / ours:5.2f} × as long{more}")

@@ -171,6 +171,11 @@ impl<'a, 'r> Context<'a, 'r> {
         self.recorder.run()
     }
 
+    /// The folder of the run's record.
+    pub(crate) fn folder(&self) -> &std::path::Path {
+        self.recorder.folder()
+    }
+
     /// The time since the run began, without its gaps.
     pub(crate) fn now(&self) -> Seconds {
         self.recorder.now()

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::path::{Path, PathBuf};
 
 use dmdhil_dmd::{Layout, Profile};
 use rand::{RngExt, SeedableRng};
@@ -208,4 +209,142 @@ fn a_display_program_and_a_camera_upside_down_can_be_rehearsed(#[values("full", 
     let run = bench.dmdhil(line).json(1);
     let bright = named(&named(&run["steps"], "pixel-screen")["measurements"], "bright");
     assert_eq!(bright["note"], "bright row 0, 608 mirrors from column 0");
+}
+
+/// The files in `photos`, in the order of their patterns.
+fn photos(bench: &Workbench) -> Vec<PathBuf> {
+    let mut files: Vec<_> = fs::read_dir(bench.path("photos")).unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.sort();
+    files
+}
+
+/// Saves a photograph anew in the format of its new name, with each value changed.
+fn convert(from: &Path, to: &Path, change: impl Fn(u8) -> u8) {
+    let bytes = fs::read(from).unwrap();
+    let [width, height] = [COLUMNS, ROWS].map(|mirrors| ((mirrors + 2 * AROUND) * PIXELS) as u32);
+    let pixels = bytes[bytes.len() - (width * height) as usize..].iter().map(|&value| change(value)).collect();
+    image::GrayImage::from_raw(width, height, pixels).unwrap().save(to).unwrap();
+    fs::remove_file(from).unwrap();
+}
+
+const SOME: [Bad; 3] = [("bright", 20, 7), ("dark", 90, 80), ("dark", 239, 134)];
+
+#[test]
+fn a_white_and_a_black_bitmap_are_screened_and_their_limits_told() {
+    let bench = photographed("", &SOME, false);
+    for (from, to) in [("01-white", "Image_0412.bmp"), ("10-black", "Image_0413.bmp")] {
+        convert(&bench.path(&format!("photos/{from}.PGM")), &bench.path(to), |value| value);
+    }
+    let screen = |white: &str, black: &str| {
+        bench.dmdhil(&format!("screen --white {white} --black {black} --device small.yaml --json"))
+    };
+    let result = screen("Image_0412.bmp", "Image_0413.bmp --report page.html --serial A1").json(1);
+    assert_eq!(found(&result), SOME);
+    for unseen in ["unstable", "gray_10", "fine_patterns", "specks"] {
+        assert_eq!(named(&result["checks"], unseen)["verdict"], "not_measured", "{unseen}");
+    }
+    assert!(screen("Image_0413.bmp", "Image_0412.bmp").json(3)["reason"].as_str().unwrap().contains("other way round"));
+    assert_eq!(screen("Image_0412.bmp", "Image_0412.bmp").json(3)["verdict"], "error");
+    bench.dmdhil("screen --white Image_0412.bmp --device small.yaml").refused("--black");
+}
+
+#[test]
+fn a_cameras_own_names_are_taken_in_order_and_checked() {
+    let bench = photographed("", &SOME, false);
+    let name = |number: usize| bench.path(&format!("photos/shot {number}.pgm"));
+    (5..).zip(photos(&bench)).for_each(|(number, file)| fs::rename(file, name(number)).unwrap());
+    let result = screen(&bench, "", 1);
+    assert_eq!(found(&result), SOME);
+    assert_eq!(result["photographs"][5]["pattern"], "05-checker-inverse");
+
+    let reason = || screen(&bench, "", 3)["reason"].as_str().unwrap().to_owned();
+    fs::rename(name(9), name(99)).unwrap();
+    fs::rename(name(10), name(9)).unwrap();
+    fs::rename(name(99), name(10)).unwrap();
+    assert!(
+        reason().contains("04-checker does not show its pattern") && reason().contains("shot 9.pgm"),
+        "{}",
+        reason()
+    );
+    fs::copy(name(9), name(99)).unwrap();
+    assert!(reason().contains("the 13 photographs"), "{}", reason());
+}
+
+#[test]
+fn a_tone_curve_is_undone_only_as_told() {
+    let bench = photographed("", &SOME, false);
+    assert!(screen(&bench, "--response 2.2", 3)["reason"].as_str().unwrap().contains("less gamma"));
+    for file in photos(&bench) {
+        convert(&file, &file.with_extension("png"), |value| {
+            (255.0 * (f64::from(value) / 255.0).powf(1.0 / 2.2)).round() as u8
+        });
+    }
+    assert!(screen(&bench, "", 3)["reason"].as_str().unwrap().contains("`response`"));
+    assert_eq!(found(&screen(&bench, "--response 2.2", 1)), SOME);
+    bench.dmdhil("screen photos --device small.yaml --response 0.45").refused("give 2.22");
+}
+
+#[rstest]
+fn one_photograph_tells_how_the_camera_is_set_up(#[values("01-white", "03-marks")] stem: &str) {
+    let bench = photographed("", &[], false);
+    let check =
+        |file: &str, status| bench.dmdhil(&format!("check-camera {file} --device small.yaml --json")).json(status);
+    let camera = &check(&format!("photos/{stem}.PGM"), 0)["camera"];
+    assert!((camera["sampling"].as_f64().unwrap() - 3.0).abs() < 0.05, "{camera}");
+    assert!((camera["exposure"].as_f64().unwrap() - 0.78).abs() < 0.02, "{camera}");
+    convert(&bench.path(&format!("photos/{stem}.PGM")), &bench.path("dim.png"), |value| value / 4);
+    assert!(check("dim.png", 3)["camera"]["advice"][0].as_str().unwrap().contains("4.1 times as long"));
+}
+
+#[rstest]
+#[case("", 0, "")]
+#[case("--inject camera-defocused", 3, "focus the lens")]
+#[case("--inject camera-knocked", 3, "runs off the picture")]
+#[case("--inject camera-saturated", 3, "halve the exposure")]
+#[case("--inject lamp-dead", 3, "no array shows")]
+fn the_fixtures_camera_is_checked_again_and_again(#[case] fault: &str, #[case] status: i32, #[case] words: &str) {
+    let run = Workbench::new().run("camera-setup", "DLP3020-Q1", &format!("--set rounds=2 {fault}")).json(status);
+    let ready = named(&named(&run["steps"], "camera-setup")["measurements"], "camera.ready");
+    assert!(ready["note"].as_str().unwrap_or_default().contains(words), "{ready}");
+}
+
+/// A simulated station whose camera has these keys too.
+fn station_with(keys: &str) -> Workbench {
+    let bench = Workbench::new();
+    let station = include_str!("../../../fixtures/bench/stations/DLP3020-Q1.yaml");
+    let station = station.replace("\nhardware: attached", "\nhardware: sim");
+    bench.write("station.yaml", station.replace("\ncamera:", &format!("\ncamera:\n  {}", keys.replace("; ", "\n  "))));
+    bench
+}
+
+const RUN: &str = "run pixel-screening --device DLP3020-Q1 --fixture station.yaml --serial A --json";
+
+#[rstest]
+#[case::whole("response: srgb", "--response srgb")]
+#[case::in_views("views: { across: 2, down: 2, command: [stage, \"{view}\"] }", "")]
+fn the_frames_of_a_failure_are_kept_and_screen_alike(#[case] keys: &str, #[case] options: &str) {
+    let bench = station_with(&format!("keep_frames: failures; {keys}"));
+    let frames = |run: &Value| bench.path(run["report"].as_str().unwrap()).with_file_name("frames");
+    assert!(!frames(&bench.dmdhil(RUN).json(0)).exists());
+    let run = bench.dmdhil(&format!("{RUN} --inject dark-corners")).json(1);
+    assert_eq!(named(&named(&run["steps"], "pixel-screen")["measurements"], "dark")["value"], 5.0);
+    fs::rename(frames(&run).join("1"), bench.path("kept")).unwrap();
+    let again = bench.dmdhil(&format!("screen kept --device DLP3020-Q1 --json {options}")).json(1);
+    assert_eq!(
+        found(&again),
+        [(0, 0), (9, 0), (607, 0), (0, 683), (607, 683)].map(|(column, row)| ("dark", column, row))
+    );
+    if keys.contains("views") {
+        fs::remove_dir_all(bench.path("kept/view-02")).unwrap();
+        let partial = bench.dmdhil("screen kept --device DLP3020-Q1 --json").json(3);
+        assert!(partial["reason"].as_str().unwrap().contains("no view shows"), "{partial}");
+    }
+}
+
+#[rstest]
+#[case("patterns: solid; views: { across: 2, down: 2 }", "need `patterns: full`")]
+#[case("views: { across: 0, down: 2 }", "1 to 4 views")]
+#[case("response: log", "no response")]
+fn a_camera_that_cannot_work_is_refused(#[case] keys: &str, #[case] words: &str) {
+    station_with(keys).dmdhil(RUN).refused(words);
 }

@@ -37,6 +37,6 @@ pub(super) struct Bad {
     pub kind: Kind,
     /// For an unstable mirror that is lit on every gray field, or unlit on every white one.
     pub also: Option<Kind>,
-    /// The place in the set of an exposure that shows it.
+    /// The place among the lit exposures of one that shows it.
     pub exposure: usize,
 }

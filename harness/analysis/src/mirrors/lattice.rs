@@ -2,7 +2,7 @@
 
 use dmdhil_dmd::{Geometry, Mirror, Region};
 
-use super::register::{self, Point};
+use super::plane::{self, Point};
 
 /// The place of a mirror in such a list.
 pub(super) type Site = usize;
@@ -84,10 +84,31 @@ impl<'a> Lattice<'a> {
         self.steps[(self.mirror_at(0, y).row & 1) as usize]
     }
 
-    /// A mirror and its neighbours, in the order of [`Crosstalk::weights`](register::Crosstalk::weights).
+    /// A mirror and its neighbours, in the order of [`Crosstalk::weights`](super::blur::Crosstalk::weights).
     pub(super) fn nine(&self, site: Site) -> [Site; 9] {
         self.steps(site / self.width)
             .map(|(across, down)| site.wrapping_add_signed(down * self.width as isize + across))
+    }
+
+    /// The sites within `reach` pitches of one, along each axis.
+    pub(super) fn within(&self, site: Site, reach: f64) -> impl Iterator<Item = Site> + use<> {
+        let [across, down] = plane::line_steps(self.array).map(|step| (reach / step).ceil() as usize);
+        let (width, x, y) = (self.width, site % self.width, site / self.width);
+        let columns = x.saturating_sub(across)..(x + across + 1).min(width);
+        (y.saturating_sub(down)..(y + down + 1).min(self.height))
+            .flat_map(move |y| columns.clone().map(move |x| y * width + x))
+    }
+
+    /// The four neighbours across a mirror's edges, as two pairs that face each other.
+    pub(super) fn facing(&self, site: Site) -> [[Site; 2]; 2] {
+        let [_, a, b, c, d, ..] = self.nine(site);
+        let mut beside = [a, b, c, d];
+        beside.sort_unstable();
+        [[beside[0], beside[3]], [beside[1], beside[2]]]
+    }
+
+    pub(super) fn is_active(&self, site: Site) -> bool {
+        self.region(site) == Some(Region::Active)
     }
 
     /// The mirrors of one region among `count` spread evenly over array and border.
@@ -96,7 +117,7 @@ impl<'a> Lattice<'a> {
             (down * self.height as f64) as usize * self.width + (across * self.width as f64) as usize
         };
         let mut sites: Vec<_> =
-            register::scatter().take(count).map(site).filter(|&site| self.region(site) == Some(region)).collect();
+            plane::scatter().take(count).map(site).filter(|&site| self.region(site) == Some(region)).collect();
         sites.sort_unstable();
         sites
     }

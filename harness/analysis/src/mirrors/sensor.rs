@@ -5,14 +5,17 @@ use std::ops::Sub;
 use multiversion::multiversion;
 use rayon::prelude::*;
 
+use super::error::Error;
 use super::photo::{Image, Values};
-use super::register::{self, Quad, scatter};
-use super::{Error, robust};
+use super::plane::{Quad, scatter};
+use super::{blur, robust};
 
 /// Pixels that are searched at once, with vector instructions, before any is looked at alone.
 const RUN: usize = 64;
+/// The share of the array that may be saturated.
+pub(super) const MOST_CLIPPED: f64 = 0.02;
 
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Sensor {
     /// What a pixel reads in the dark, and the noise there.
     pub black: f32,
@@ -23,10 +26,20 @@ pub(super) struct Sensor {
 
 impl Sensor {
     pub(super) fn new(dark: Image, white: f32) -> Self {
-        let mut some: Vec<f32> = values_in(dark, &whole(dark)).collect();
+        let mut some = dark.some_in(&dark.whole());
         // From the upper half alone, since many cameras clip the lower at zero.
         let [black, one_sigma] = [0.5, 0.84].map(|share| robust::quantile(&mut some, share));
         Self { black, noise: one_sigma - black, white }
+    }
+
+    /// From a photograph of black, in which the array's `area` is all that is known to be dark.
+    pub(super) fn under_light(black: Image, area: &Quad, white: f32) -> Self {
+        let step = |at| {
+            let [x, y] = area.inside(at);
+            Some(black.nearest([x, y])? - black.nearest([x + 2.0, y])?)
+        };
+        let noise = robust::spread(scatter().take(2000).filter_map(step)) / std::f32::consts::SQRT_2;
+        Self { black: robust::median(black.some_in(area)), noise, white }
     }
 
     /// Refuses frames that are too dim for even the array's edges to be measured.
@@ -37,7 +50,7 @@ impl Sensor {
 
     /// What an area typically reads, as a share of white.
     pub(super) fn share(&self, image: Image, area: &Quad) -> f64 {
-        ((robust::median(values_in(image, area)) - self.black) / self.white).into()
+        ((robust::median(image.some_in(area)) - self.black) / self.white).into()
     }
 
     /// Pixels that glow in the dark. Subtracting the dark frame would not mend one that clips.
@@ -55,6 +68,18 @@ impl Sensor {
         .collect()
     }
 
+    /// The same in a photograph of black, where a stuck mirror glows too, but over several pixels.
+    pub(super) fn hot_under_light(&self, black: Image) -> Vec<usize> {
+        let is_alone = |&index: &usize| {
+            let floor = beside(black, index, 2).into_iter().fold(f32::MAX, f32::min).max(self.black);
+            let rows = [index - black.width, index, index + black.width];
+            let nine: f32 =
+                rows.into_iter().flat_map(|middle| middle - 1..=middle + 1).map(|near| black.at(near) - floor).sum();
+            nine < 2.3 * (black.at(index) - floor)
+        };
+        self.hot(black).into_iter().filter(is_alone).collect()
+    }
+
     /// Pixels that are darker on white than those beside them: dead, or under a dark mirror or a gap.
     pub(super) fn sunken(&self, white: Image) -> Vec<usize> {
         let drops = [0.1, 0.3].map(|share| share * self.white);
@@ -65,6 +90,15 @@ impl Sensor {
             Values::Wide(values) => {
                 in_rows(white, |y, found| sunken(values, white.width, y, drops.map(|it| it as u16), found))
             }
+        }
+    }
+
+    /// Whether a pixel has next to no light, while two that face each other across it have some.
+    #[inline]
+    pub(super) fn is_black_amid_light(&self, image: Image, index: usize) -> bool {
+        image.at(index) < self.black + 0.03 * self.white && {
+            let [left, right, up, down] = beside(image, index, 1);
+            left.min(right).max(up.min(down)) > self.black + 0.15 * self.white
         }
     }
 
@@ -82,7 +116,7 @@ impl Sensor {
         let (left, right, up, down) = (light(-1, 0), light(1, 0), light(0, -1), light(0, 1));
         let [across, along] = [left.min(right), up.min(down)].map(|beside| (beside - light(0, 0)) / around);
         // The lens softens the dip of a mirror, or of a line of them, and not that of a pixel.
-        let within = |width: f64| register::kept(sigma / width);
+        let within = |width: f64| blur::kept(sigma / width);
         let (own, next) = (within(spacing), (within(2.0 + spacing) - within(2.0 - spacing)) / 2.0);
         let steepest = |depth: f32| (1.25 * depth * (own - next) + 0.1).max((spacing as f32 / 12.0).min(0.4));
         let is_too_steep = across.min(along) > steepest(own) || across.max(along) > steepest(1.0);
@@ -91,30 +125,21 @@ impl Sensor {
         is_too_steep || is_too_small
     }
 
-    /// Checks a frame for values that pile up at the top, at whatever depth the camera has.
     pub(super) fn check_unclipped(&self, image: Image, area: &Quad, stem: &str) -> Result<(), Error> {
-        let values: Vec<u32> = values_in(image, area).map(|value| value as u32).collect();
+        let share = self.clipped(image, area);
+        if share > MOST_CLIPPED { Err(Error::Saturated { stem: stem.into(), share }) } else { Ok(()) }
+    }
+
+    /// The share of an area whose values pile up at the top, at whatever depth the camera has.
+    pub(super) fn clipped(&self, image: Image, area: &Quad) -> f64 {
+        let values: Vec<u32> = image.some_in(area).into_iter().map(|value| value as u32).collect();
         let count = |wanted: Option<u32>| values.iter().filter(|&&value| Some(value) == wanted).count();
         let top = values.iter().copied().max();
         let next = values.iter().copied().filter(|&value| Some(value) < top).max();
         let at_full_scale = top.is_some_and(|top| top > 250 && top >= (top + 1).next_power_of_two() / 128 * 127);
         let piled_up = self.noise > 0.0 && count(top) > 20 * count(next);
-        let share = count(top) as f64 / values.len() as f64;
-        if share > 0.02 && (at_full_scale || piled_up) {
-            Err(Error::Saturated { stem: stem.into(), share })
-        } else {
-            Ok(())
-        }
+        if at_full_scale || piled_up { count(top) as f64 / values.len() as f64 } else { 0.0 }
     }
-}
-
-pub(super) fn whole(image: Image) -> Quad {
-    let (right, bottom) = (image.width as f64, image.height as f64);
-    Quad([[0.0, 0.0], [right, 0.0], [right, bottom], [0.0, bottom]])
-}
-
-fn values_in<'a>(image: Image<'a>, area: &'a Quad) -> impl Iterator<Item = f32> + 'a {
-    scatter().take(2000).filter_map(move |at| image.nearest(area.inside(at)))
 }
 
 /// The four pixels that are `distance` away, along the row and the column.

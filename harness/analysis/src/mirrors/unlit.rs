@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use dmdhil_dmd::frame::{Frame, Photo, Pixels};
 
-use super::photo::{Image, Opened, Values};
-use super::{Error, robust};
+use super::error::Error;
+use super::photo::{self, Image, Values};
+use super::robust;
 
 /// A pixel is hot if the brightest beside it has less than this share of its excess. The least that screening takes is
 /// over two pixels a mirror, so a mirror's light always reaches a neighbour.
@@ -18,7 +19,7 @@ const SKIRT: usize = 2;
 /// Mirrors that are stuck on shine in such a photograph. Taken as it is, it would subtract them from every other frame,
 /// and they would pass for dark ones. So whatever is lit and wider than a hot pixel is put back to the black level.
 pub fn unlit(black: &Photo) -> Result<Photo, Error> {
-    let opened = Opened::new(black)?;
+    let opened = photo::open(black)?;
     let image = opened.image();
     let mut some: Vec<f32> = (0..image.width * image.height).step_by(101).map(|index| image.at(index)).collect();
     // From the darkest part, since much of the array may be lit.

@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use dmdhil_analysis::mirrors::{Crop, Defect, Kind, MOST_MISSES, Screening, Shape};
+use dmdhil_analysis::mirrors::{self, Crop, Defect, Kind, MOST_MISSES, Screening, Series, Shape};
 use dmdhil_dmd::{
     Geometry, Limit, Measurement, Profile, Region, Verdict,
-    pattern::Pattern,
     profile::Section,
     units::{Count, Ratio, Unit},
 };
@@ -33,6 +32,9 @@ fn is_active(defect: &Defect, kind: Kind) -> bool {
 }
 
 const POM_BRIGHT: &str = "pom_bright";
+const UNSTABLE: &str = "unstable";
+const EDGE_LINES: &str = "edge_lines";
+const ONE_OF_EACH: &str = "with one frame of each field, a mirror that flickers looks either good or stuck";
 
 const TALLIES: [Tally; 6] = [
     Tally { name: "bright", limit: |it| &it.mirrors.bright, includes: |it| is_active(it, Kind::Bright) },
@@ -44,7 +46,7 @@ const TALLIES: [Tally; 6] = [
     },
     Tally { name: POM_BRIGHT, limit: |it| &it.mirrors.pom_bright, includes: |it| it.region == Region::Pom },
     Tally { name: "adjacent", limit: |it| &it.mirrors.adjacent, includes: |it| it.cluster.is_some() },
-    Tally { name: "unstable", limit: |it| &it.mirrors.unstable, includes: |it| is_active(it, Kind::Unstable) },
+    Tally { name: UNSTABLE, limit: |it| &it.mirrors.unstable, includes: |it| is_active(it, Kind::Unstable) },
 ];
 
 impl Tally {
@@ -80,6 +82,9 @@ pub(crate) fn limits(profile: &Profile) -> Vec<Measurement> {
 /// The counts against the device's limits, then the quality of the frames, for watching a station.
 pub(crate) fn measurements(profile: &Profile, screening: &Screening) -> Vec<Measurement> {
     let judge = |tally: &Tally| match tally.judge(profile, &screening.defects) {
+        judged if tally.name == UNSTABLE && screening.series == Series::Pair => {
+            Measurement { value: None, ..judged }.ruled(Verdict::NotMeasured, ONE_OF_EACH)
+        }
         judged if tally.name != POM_BRIGHT || screening.unseen_border == 0 || judged.verdict == Verdict::Fail => judged,
         judged => {
             let verdict = if judged.max.is_some() { Verdict::Error } else { Verdict::NotMeasured };
@@ -95,11 +100,45 @@ pub(crate) fn measurements(profile: &Profile, screening: &Screening) -> Vec<Meas
         Measurement::logged("camera.pixels_a_pitch", Count(optics.sampling)),
         Measurement::logged("camera.contrast", Ratio(optics.contrast)),
         Measurement::logged("camera.noise", Ratio(optics.noise)),
+        Measurement::logged("camera.movement", Count(optics.movement)),
     ];
-    let solid_only = screening.wrong.iter().all(|(pattern, _)| matches!(pattern, Pattern::Solid { .. }));
-    let blind_spot = solid_only.then(edge_lines);
-    let unlisted = unstable_share(profile, &screening.defects).or_else(|| unknown_limits(profile, screening));
-    TALLIES.iter().map(judge).chain(unlisted).chain(blind_spot).chain(quality).collect()
+    let unlisted = unstable_share(profile, &screening.defects).filter(|_| screening.series != Series::Pair);
+    let unlisted = unlisted.or_else(|| unknown_limits(profile, screening));
+    TALLIES.iter().map(judge).chain(unlisted).chain(blind_spots(screening)).chain(quality).collect()
+}
+
+/// What these photographs cannot show.
+fn blind_spots(screening: &Screening) -> Vec<Measurement> {
+    let unseen = |name, why: &str| Measurement::not_measured(name, Unit::Count, why);
+    let mut spots = Vec::new();
+    if !screening.sees_edge_lines {
+        let why = "neither the gaps between mirrors nor the border's outer edge show, so whole dark rows or columns along \
+            the array's edge would look like its border; focus better, or give a mirror more pixels";
+        spots.push(unseen(EDGE_LINES, why));
+    }
+    if screening.series == Series::Pair {
+        spots.extend([
+            unseen(
+                "gray_10",
+                "the data sheets count bright mirrors on gray 10, and one that is lit there but not on black is missed",
+            ),
+            fine_patterns(),
+            unseen("specks", "on white alone, a speck as small and as dark as a mirror counts as a dark mirror"),
+        ]);
+    }
+    spots
+}
+
+pub(super) fn fine_patterns() -> Measurement {
+    let why = "on solid fields, mirrors that show a neighbour's data look like good ones";
+    Measurement::not_measured("fine_patterns", Unit::Count, why)
+}
+
+/// Where the photographs place no mirror, and still show that the unit is bad.
+pub(crate) fn failure_in(profile: &Profile, error: &mirrors::Error) -> Option<Measurement> {
+    let mirrors::Error::EdgeLines { columns, rows } = *error else { return None };
+    let judged = Limit::at_most(Count(0.0), "assumed").judge(EDGE_LINES, Count(f64::from(columns + rows)));
+    profile.has(Section::Mirrors).then(|| judged.with_note(error.to_string()))
 }
 
 /// A part with no bad mirror meets any limit. With some, and a profile that does not say how many
@@ -109,11 +148,6 @@ fn unknown_limits(profile: &Profile, screening: &Screening) -> Option<Measuremen
         "there are bad mirrors, and `mirrors` is missing from the profile, so it is not known how many are allowed";
     (!screening.defects.is_empty() && !profile.has(Section::Mirrors))
         .then(|| Measurement::undecided("mirror_limits", Unit::Count, why))
-}
-
-pub(super) fn edge_lines() -> Measurement {
-    let why = "on solid fields, whole dark rows or columns along the array's edge look like its border";
-    Measurement::not_measured("edge_lines", Unit::Count, why)
 }
 
 /// The defect map, and the crops if there is anything to crop.

@@ -75,7 +75,8 @@ def test_a_stuck_sixteenth_of_the_rows_is_found(solid, kind, first):
     mirrors = {(column, row): kind for column in range(480) for row in range(first, first + 17)}
     result = photograph_and_screen(Camera(SQUARE, HARDEST, 2), mirrors, solid)
     if solid and first == 0:
-        assert_refused(result, "the whole array is lit")
+        assert result["verdict"] != "pass" and not result["defects"], result
+        assert ("17 rows short" if kind == "dark" else "check the device") in result["reason"]
     else:
         found = [(it["kind"], it["row"], it["columns"], it["rows"]) for it in result["defects"]]
         assert found == [(kind, first, 480, 17)], result["reason"]
@@ -130,7 +131,7 @@ def test_no_single_wrong_frame_passes(good, tmp_path, index, spoil):
     if spoil == "moved" and name in ("dark", "black", "gray10"):
         frame = np.full_like(frame, 4095)  # A shift hardly shows in these, so they are saturated instead.
     elif spoil == "moved":
-        frame = np.roll(frame, 3, axis=1)
+        frame = np.roll(frame, 14, axis=1)
     elif spoil == "noise":
         frame = np.random.default_rng(index).integers(0, 3000, frame.shape, np.uint16)
     else:

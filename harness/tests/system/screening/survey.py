@@ -1,13 +1,17 @@
 """The figures in docs/screening.md: `survey.py accuracy [DEVICE=UNITS ...]` and `survey.py rates`."""
 
+import os
 import sys
 from dataclasses import replace
 
-from render import Camera, Optics
-from units import Trial, scattered, seeded_unit
+from render import DEVICES, Camera, Optics
+from units import Trial, scattered, seeded_bench, seeded_unit_on
 
-UNITS = {"small-square": 130, "DLP3020-Q1": 60, "DLP3944-Q1": 6, "DLP470NE": 3, "DLP781NE": 3}
-FIRST_SEED = 1000
+UNITS = dict.fromkeys(["DLP3020-Q1", "DLP3944-Q1", "DLP470NE", "DLP781NE"], 30)
+# Seeds from here on are kept for this table. Tests and tuning use lower ones.
+FIRST_SEED = int(os.environ.get("FIRST_SEED", 70_000))
+# Setting a camera up costs more than photographing a unit with it.
+UNITS_A_BENCH = 3
 
 
 def row(*cells):
@@ -20,11 +24,15 @@ def accuracy(*counts):
     inexact = 0
     for device, count in units.items():
         trials = []
-        for seed in range(FIRST_SEED, FIRST_SEED + count):
-            trials.append(Trial.of(*seeded_unit(device, seed)))
+        first = FIRST_SEED + 1000 * list(DEVICES).index(device)
+        for seed in range(first, first + count):
+            if (seed - first) % UNITS_A_BENCH == 0:
+                camera = None  # Its pictures are large.
+                camera = seeded_bench(device, seed + 500)
+            trials.append(Trial.of(*seeded_unit_on(camera, seed)))
             if not trials[-1].exact:
                 inexact += 1
-                print(f"{device}, seed {seed}: {trials[-1]}", file=sys.stderr)
+                print(f"{device}, seed {seed}: {trials[-1]}\n  {camera.optics}\n  {camera.lab}", file=sys.stderr)
         verdicts = [(it.due, it.result["verdict"]) for it in trials]
         good, errors = sum(due == "pass" for due, _ in verdicts), sum(given == "error" for _, given in verdicts)
         wrong = [verdicts.count(("fail", "pass")), verdicts.count(("pass", "fail"))]

@@ -7,11 +7,12 @@ import pathlib
 import re
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from render import DEVICES, Camera, Optics
+from untidy import Lab, LabCamera
 
 ROOT = pathlib.Path(__file__).resolve().parents[4]
 DMDHIL = os.environ.get("DMDHIL", str(ROOT / "target/debug/dmdhil"))
@@ -38,9 +39,9 @@ def profile(device):
 
 
 @functools.cache
-def patterns(device, solid=False):
-    folder = pathlib.Path(SCRATCH.name, f"patterns-{device}-{solid}")
-    command = [DMDHIL, "patterns", "--device", profile(device), "--out", folder] + ["--solid-only"] * solid
+def patterns(device, solid=False, views=False):
+    folder = pathlib.Path(SCRATCH.name, f"patterns-{device}-{solid}-{views}")
+    command = [DMDHIL, "patterns", "--device", profile(device), "--out", folder] + ["--solid-only"] * solid + ["--views"] * views
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return folder
 
@@ -57,7 +58,8 @@ def photograph_and_screen(camera, mirrors, solid=False):
         camera.photograph(mirrors, patterns(camera.device, solid), folder)
         # Solid fields cannot tell which way up the array is, so a user says so, roughly.
         mounting = ["--rotation", str(round(camera.optics.rotation / 90) * 90)] + ["--mirrored"] * camera.optics.mirrored
-        return screen(folder, camera.device, *(mounting if solid else []))
+        response = ["--response", camera.lab.response] if isinstance(camera, LabCamera) else []
+        return screen(folder, camera.device, *(mounting if solid else []), *response)
 
 
 def is_active(device, place):
@@ -176,3 +178,29 @@ def seeded_unit(device, seed):
     # A large array at 45° takes a frame of 50 megapixels, so most of those lie nearly square.
     optics = seeded_optics(random, device, turned=DEVICES[device][1] < 1000 or seed % 5 == 0)
     return Camera(device, optics, seed), seeded_mirrors(random, device), seed % 4 == 3
+
+
+def seeded_bench(device, seed):
+    """A camera in a lab of its own. A third of the labs have fringes, and a fifth a raw mosaic."""
+    random = np.random.default_rng(seed)
+    optics = seeded_optics(random, device, turned=DEVICES[device][1] < 1000)
+    extension = str(random.choice(["tif", "pgm", "bmp"] if optics.bits == 8 else ["tif", "pgm"]))
+    # A blur that is laid off centre moves the picture truly only if it is wide enough.
+    optics = replace(optics, blur=max(optics.blur, 0.6), white=min(optics.white, 0.6), colour=False, extension=extension)
+    lab = Lab(
+        retrace=False,
+        fringes=float(random.choice([0, 0, 0, 0, 0.3, random.uniform(0.1, 0.3)])),
+        fringe_mirrors=float(random.uniform(9, 14)),
+        fringe_shape=str(random.choice(["straight", "crossed", "rings"])),
+        fringes_move=bool(random.random() < 0.5),
+        mosaic=(0.6, 1, 1, 0.45) if random.random() < 0.2 else (),
+    )
+    return LabCamera(device, optics, seed, lab)
+
+
+def seeded_unit_on(camera, seed):
+    """As `seeded_unit`. Half of the units shake, and a third have bands."""
+    random = np.random.default_rng(seed)
+    shake, bands = random.choice([0, 0, 3, random.uniform(0.2, 3)]), random.choice([0, 0, 0.1])
+    camera.lab = replace(camera.lab, shake=float(shake), bands=float(bands), band_rows=float(random.uniform(40, 400)))
+    return camera, seeded_mirrors(random, camera.device), seed % 4 == 3

@@ -1,39 +1,29 @@
-//! PNG, TIFF and PGM files, told apart by their contents.
+//! Picture files, told apart by their contents.
 
 use std::fs::File;
-use std::io::{self, Cursor};
+use std::io::Cursor;
 use std::path::Path;
 use std::sync::Arc;
 
-use dmdhil_dmd::frame::{Frame, Pixels};
+use dmdhil_dmd::frame::{Frame, Photo, Pixels};
+use image::ImageDecoder;
+use image::codecs::bmp::BmpDecoder;
 use memmap2::Mmap;
 use tiff::decoder::{ChunkType, Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 
-use super::Opened;
+use super::jpeg;
+use super::opened::{Opened, pixel_count};
+use crate::mirrors::error::{Error, FileError};
 
-/// Twice the largest sensor sold, so that a damaged header cannot ask for all of the memory.
-const MOST_PIXELS: usize = 500_000_000;
-
-/// What is wrong with a picture file.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum FileError {
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    #[error("it is a damaged PNG file ({0}); save it again")]
-    Png(#[from] png::DecodingError),
-    #[error("it is a damaged or unusual TIFF file ({0}); save it again, uncompressed or with LZW or Deflate")]
-    Tiff(#[from] tiff::TiffError),
-    #[error("it ends early or its header is damaged; save it again")]
-    Damaged,
-    #[error("it holds {0}; save it as 8 or 16 bits of gray or RGB")]
-    Unsupported(String),
-    #[error("it is not PNG, TIFF or PGM; save it as one of those, since lossy formats hide single mirrors")]
-    Unknown,
+pub(in crate::mirrors) fn open(photo: &Photo) -> Result<Opened, Error> {
+    match photo {
+        Photo::Frame(frame) => Ok(Opened::Frame(frame.clone())),
+        Photo::File(path) => open_file(path).map_err(|cause| Error::File { path: path.clone(), cause }),
+    }
 }
 
-pub(super) fn open(path: &Path) -> Result<Opened, FileError> {
+pub(super) fn open_file(path: &Path) -> Result<Opened, FileError> {
     let file = File::open(path)?;
     #[allow(unsafe_code, reason = "copying a frame costs as much as analysing it")]
     // SAFETY: the bytes are only read, as plain integers, and a camera has finished with a file
@@ -43,13 +33,11 @@ pub(super) fn open(path: &Path) -> Result<Opened, FileError> {
         [0x89, b'P', b'N', b'G', ..] => from_png(&map),
         [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => from_tiff(map),
         [b'P', b'2' | b'5' | b'6', ..] => from_netpbm(map),
+        [b'B', b'M', ..] => from_bmp(&map),
+        [0xff, 0xd8, ..] => jpeg::decode(&map),
         [] => Err(FileError::Damaged),
         _ => Err(FileError::Unknown),
     }
-}
-
-fn pixel_count(width: usize, height: usize) -> Result<usize, FileError> {
-    width.checked_mul(height).filter(|count| (1..=MOST_PIXELS).contains(count)).ok_or(FileError::Damaged)
 }
 
 fn owned(width: usize, height: usize, pixels: Pixels) -> Result<Opened, FileError> {
@@ -111,6 +99,27 @@ fn from_png(bytes: &[u8]) -> Result<Opened, FileError> {
         }
     }
     owned(width, height, pixels)
+}
+
+fn from_bmp(bytes: &[u8]) -> Result<Opened, FileError> {
+    let damaged = |cause: image::ImageError| FileError::Undecodable { format: "BMP", what: cause.to_string() };
+    let mut decoder = BmpDecoder::new(Cursor::new(bytes)).map_err(damaged)?;
+    let (width, height) = (decoder.dimensions().0 as usize, decoder.dimensions().1 as usize);
+    pixel_count(width, height)?;
+    // Eight bits and no compression, as monochrome cameras save. Its indices are a third of its colours.
+    let is_plain = bytes.get(28..34) == Some(&[8, 0, 0, 0, 0, 0]) && bytes[14] >= 40;
+    let shades: Option<Vec<u8>> = decoder
+        .get_palette()
+        .filter(|_| is_plain)
+        .map(|colours| colours.iter().map(|[red, green, blue]| *red.max(green).max(blue)).collect());
+    decoder.set_indexed_color(shades.is_some());
+    let channels = decoder.color_type().channel_count().into();
+    let mut samples = vec![0; decoder.total_bytes() as usize];
+    decoder.read_image(&mut samples).map_err(damaged)?;
+    if let Some(shades) = shades.filter(|shades| !shades.iter().copied().eq(0..=255)) {
+        samples.iter_mut().for_each(|sample| *sample = shades.get(usize::from(*sample)).copied().unwrap_or(0));
+    }
+    owned(width, height, Pixels::Narrow(gray_of(samples, channels, false)))
 }
 
 fn from_tiff(map: Mmap) -> Result<Opened, FileError> {
@@ -207,81 +216,4 @@ fn number(text: &mut &[u8]) -> Option<usize> {
     let (digits, rest) = text.split_at(text.iter().take_while(|byte| byte.is_ascii_digit()).count());
     *text = rest;
     str::from_utf8(digits).ok()?.parse().ok()
-}
-
-#[cfg(test)]
-mod tests {
-    use rstest::rstest;
-    use tiff::encoder::{Compression, TiffEncoder, colortype};
-
-    use super::*;
-
-    const NARROW: [u16; 6] = [0, 10, 13, 32, 200, 255];
-    const WIDE: [u16; 6] = [0, 10, 256, 4095, 40_000, 65_535];
-
-    fn read(bytes: &[u8]) -> Result<Vec<u16>, FileError> {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        std::fs::write(&file, bytes).unwrap();
-        let opened = open(file.path())?;
-        let image = opened.image();
-        Ok((0..image.width * image.height).map(|index| image.at(index) as u16).collect())
-    }
-
-    fn green(gray: [u16; 6]) -> Vec<u16> {
-        gray.iter().flat_map(|&value| [value / 3, value, value / 2]).collect()
-    }
-
-    fn bytes(samples: &[u16], wide: bool) -> Vec<u8> {
-        samples.iter().flat_map(|value| value.to_be_bytes().into_iter().skip(usize::from(!wide))).collect()
-    }
-
-    fn png(colour: png::ColorType, samples: &[u16], wide: bool) -> Vec<u8> {
-        let mut file = Vec::new();
-        let mut encoder = png::Encoder::new(&mut file, 3, 2);
-        encoder.set_color(colour);
-        encoder.set_depth(if wide { png::BitDepth::Sixteen } else { png::BitDepth::Eight });
-        encoder.write_header().unwrap().write_image_data(&bytes(samples, wide)).unwrap();
-        file
-    }
-
-    fn tiff<C: colortype::ColorType<Inner = u16>>(samples: &[u16], compression: Compression) -> Vec<u8> {
-        let mut file = Cursor::new(Vec::new());
-        let mut encoder = TiffEncoder::new(&mut file).unwrap().with_compression(compression);
-        encoder.write_image::<C>(3, 2, samples).unwrap();
-        file.into_inner()
-    }
-
-    fn netpbm(header: &str, samples: &[u16], wide: bool) -> Vec<u8> {
-        [header.as_bytes(), &bytes(samples, wide)].concat()
-    }
-
-    #[rstest]
-    #[case(png(png::ColorType::Grayscale, &NARROW, false), NARROW)]
-    #[case(png(png::ColorType::Grayscale, &WIDE, true), WIDE)]
-    #[case(png(png::ColorType::Rgb, &green(NARROW), false), NARROW)]
-    #[case(png(png::ColorType::Rgb, &green(WIDE), true), WIDE)]
-    #[case(png(png::ColorType::GrayscaleAlpha, NARROW.map(|value| [value, 255]).as_flattened(), false), NARROW)]
-    #[case(tiff::<colortype::Gray16>(&WIDE, Compression::Uncompressed), WIDE)]
-    #[case(tiff::<colortype::Gray16>(&WIDE, Compression::Lzw), WIDE)]
-    #[case(tiff::<colortype::RGB16>(&green(WIDE), Compression::Uncompressed), WIDE)]
-    #[case(netpbm("P5\n# camera 2\n3 2\n255\n", &NARROW, false), NARROW)]
-    #[case(netpbm("P5\r\n3 2\r\n255\r\n", &NARROW, false), NARROW)]
-    #[case(netpbm("P5 3 2 65535\n", &WIDE, true), WIDE)]
-    #[case(netpbm("P6 3 2 65535\n", &green(WIDE), true), WIDE)]
-    #[case(b"P2 3 2 255\n0 10 13\n32 200 255\n".to_vec(), NARROW)]
-    fn reads_the_whole_file_and_never_misreads_a_part(#[case] file: Vec<u8>, #[case] gray: [u16; 6]) {
-        assert_eq!(read(&file).unwrap(), gray);
-        for length in 0..file.len().saturating_sub(4) {
-            assert!(read(&file[..length]).map_or(true, |pixels| pixels == gray), "cut at {length}");
-        }
-    }
-
-    #[rstest]
-    #[case::jpeg(b"\xff\xd8\xff\xe0", "not PNG, TIFF or PGM")]
-    #[case::huge(b"P5 4000000000 4000000000 255\n", "damaged")]
-    #[case::empty(b"", "ends early")]
-    fn says_what_is_wrong(#[case] file: &[u8], #[case] words: &str) {
-        let message = read(file).unwrap_err().to_string();
-        assert!(message.contains(words), "{message}");
-    }
 }

@@ -6,12 +6,14 @@ use std::ops::Range;
 use dmdhil_dmd::Region;
 use dmdhil_dmd::pattern::Pattern;
 
-use super::Field;
+use super::field::{Field, Noise};
 use super::scene::{Scene, Stray, View};
+use super::shot::Shot;
+use crate::mirrors::error::Error;
+use crate::mirrors::exposure::FIRST_WHITE;
 use crate::mirrors::lattice::{Lattice, Site};
 use crate::mirrors::robust::{median, spread};
-use crate::mirrors::sample::WHITE;
-use crate::mirrors::{Error, Exposure};
+use crate::mirrors::sample::{Sampler, WHITE};
 
 /// How bright the light may be in a frame, against the first white one.
 const FLICKER: Range<f32> = 0.7..1.4;
@@ -19,119 +21,138 @@ const FLICKER: Range<f32> = 0.7..1.4;
 const STRAY: Range<f32> = -0.05..0.3;
 /// Gray 10 lies 0.039 of white over black. It reads higher through a gamma curve, or when white clips.
 const MOST_GRAY: f32 = 0.058;
-
-/// The difference between two readings of a steady mirror, as a standard deviation.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Noise {
-    /// The variance without light, and what each unit of light adds.
-    read: f32,
-    shot: f32,
-}
-
-impl Noise {
-    pub(super) fn at(self, light: f32) -> f32 {
-        (self.read + self.shot * light).sqrt()
-    }
-}
+/// It reads lower when a curve was undone that the camera does not have.
+const LEAST_GRAY: f32 = 0.018;
 
 pub(super) struct Levels<'a> {
-    exposures: &'a [Exposure],
-    readings: &'a [Vec<i16>],
+    lattice: &'a Lattice<'a>,
+    shots: &'a [Shot],
     /// Active mirrors that are lit in the first white frame.
     active: Vec<Site>,
     pom: Vec<Site>,
+    /// What each frame typically reads, against that one.
+    levels: Vec<f32>,
 }
 
 impl<'a> Levels<'a> {
-    pub(super) fn new(lattice: &Lattice, exposures: &'a [Exposure], readings: &'a [Vec<i16>]) -> Self {
-        let mut levels = Self {
-            exposures,
-            readings,
-            active: lattice.some(Region::Active, 2500),
+    /// `share` of the array is in view.
+    pub(super) fn new(lattice: &'a Lattice, sampler: &Sampler, shots: &'a [Shot], share: f64) -> Self {
+        let white = &shots[FIRST_WHITE].readings;
+        let mut active = lattice.some(Region::Active, (2500.0 / share) as usize);
+        active.retain(|&site| f32::from(white[site]) > 0.15 * WHITE && sampler.sees(site, 8));
+        let level =
+            |shot: &Shot| median(active.iter().map(|&site| f32::from(shot.readings[site]) / f32::from(white[site])));
+        Self {
+            lattice,
+            shots,
+            levels: shots.iter().map(level).collect(),
             pom: lattice.some(Region::Pom, 10_000),
-        };
-        let white = levels.nth(Pattern::WHITE, 0);
-        levels.active.retain(|&site| f32::from(white[site]) > 0.15 * WHITE);
-        levels
+            active,
+        }
     }
 
-    /// The places in the set of the lit exposures of a pattern.
-    pub(super) fn showing(&self, pattern: Pattern) -> impl Iterator<Item = usize> + use<'a> {
-        let exposures = self.exposures;
-        (0..exposures.len()).filter(move |&index| exposures[index].illumination && exposures[index].pattern == pattern)
+    /// The places of the shots of a pattern.
+    fn showing(&self, pattern: Pattern) -> impl Iterator<Item = usize> {
+        (0..self.shots.len()).filter(move |&index| self.shots[index].pattern() == pattern)
     }
 
-    fn nth(&self, pattern: Pattern, nth: usize) -> &'a [i16] {
-        &self.readings[self.showing(pattern).nth(nth).expect("both sets have black, and repeat white and gray")]
+    fn white(&self, site: Site) -> f32 {
+        self.shots[FIRST_WHITE].readings[site].into()
     }
 
-    fn wrong(&self, index: usize) -> Error {
-        Error::WrongPicture { stem: self.exposures[index].stem.clone() }
-    }
-
-    /// The typical ratio of active mirrors to the first white frame.
-    fn against_white(&self, readings: &[i16]) -> f32 {
-        let white = self.nth(Pattern::WHITE, 0);
-        median(self.active.iter().map(|&site| f32::from(readings[site]) / f32::from(white[site])))
+    fn black(&self) -> f32 {
+        self.showing(Pattern::BLACK).next().map_or(0.0, |index| self.levels[index])
     }
 
     /// Each white frame, with its gain.
     pub(super) fn whites(&self) -> Result<Vec<(&'a [i16], f32)>, Error> {
         let with_gain = |index: usize| {
-            let gain = self.against_white(&self.readings[index]);
-            if FLICKER.contains(&gain) { Ok((&self.readings[index][..], gain)) } else { Err(self.wrong(index)) }
+            let (shot, gain) = (&self.shots[index], self.levels[index]);
+            if FLICKER.contains(&gain) { Ok((&shot.readings[..], gain)) } else { Err(shot.wrong()) }
         };
         self.showing(Pattern::WHITE).map(with_gain).collect()
     }
 
-    pub(super) fn noise(&self) -> Noise {
-        let variance = |pattern: Pattern| {
-            let [first, second] = [0, 1].map(|nth| self.nth(pattern, nth));
-            let (white, drift) = (self.nth(Pattern::WHITE, 0), self.against_white(second) - self.against_white(first));
-            let difference =
-                |&site: &Site| f32::from(second[site]) - f32::from(first[site]) - drift * f32::from(white[site]);
-            spread(self.active.iter().map(difference)).powi(2)
+    /// Refuses a tone curve that has been undone too far.
+    pub(super) fn check_response(&self) -> Result<(), Error> {
+        let gray = self.showing(Pattern::GRAY_10).map(|index| self.levels[index] - self.black()).reduce(f32::max);
+        gray.filter(|&gray| gray < LEAST_GRAY).map_or(Ok(()), |gray| Err(Error::WrongResponse { gray: gray.into() }))
+    }
+
+    /// The noise, and whether two white frames differ by no more than that.
+    pub(super) fn noise(&self) -> (Noise, bool) {
+        let mut is_steady = true;
+        let mut variance = |patterns: &[Pattern]| {
+            let mut shown = patterns.iter().flat_map(|&pattern| self.showing(pattern));
+            let first = shown.next().expect("every series has white and black");
+            let reading = |index: usize, site: Site| f32::from(self.shots[index].readings[site]);
+            let Some(second) = shown.next() else { return 2.0 * self.grain(|site| reading(first, site)).powi(2) };
+            let drift = self.levels[second] - self.levels[first];
+            let difference = |site: Site| reading(second, site) - reading(first, site) - drift * self.white(site);
+            let (all, grain) = (spread(self.active.iter().map(|&site| difference(site))), self.grain(difference));
+            // Light that has shifted is no noise, and is dealt with apart.
+            is_steady &= all < 1.5 * grain + 0.005 * WHITE;
+            all.min(1.5 * grain).powi(2)
         };
-        let light = median(self.active.iter().map(|&site| self.nth(Pattern::WHITE, 0)[site].into()));
-        let read = variance(Pattern::GRAY_10);
-        Noise { read, shot: (variance(Pattern::WHITE) - read).max(0.0) / light }
+        let (read, lit) = (variance(&[Pattern::GRAY_10, Pattern::BLACK]), variance(&[Pattern::WHITE]));
+        let light = median(self.active.iter().map(|&site| self.white(site)));
+        (Noise { read, shot: (lit - read).max(0.0) / light }, is_steady)
+    }
+
+    /// The standard deviation of what differs from each mirror to the next, leaving out all that is smooth along a row or a column.
+    fn grain(&self, value: impl Fn(Site) -> f32) -> f32 {
+        let weights = [4.0, -2.0, -2.0, -2.0, -2.0, 1.0, 1.0, 1.0, 1.0];
+        let detail = |&site: &Site| {
+            self.lattice.nine(site).into_iter().zip(weights).map(|(near, weight)| value(near) * weight).sum::<f32>()
+        };
+        spread(self.active.iter().map(detail)) / 6.0
     }
 
     /// Finds how bright a frame is, and checks that it shows its pattern.
     pub(super) fn view(&self, field: &Field, index: usize) -> Result<View<'a>, Error> {
-        let (pattern, readings) = (self.exposures[index].pattern, &self.readings[index][..]);
-        let (black, level) = (self.against_white(self.nth(Pattern::BLACK, 0)), self.against_white(readings));
+        let shot = &self.shots[index];
+        let (pattern, readings, black, level) = (shot.pattern(), &shot.readings[..], self.black(), self.levels[index]);
         let (active, gain) = match pattern {
             Pattern::WHITE => (black, level),
-            Pattern::Solid { .. } if !STRAY.contains(&level) => return Err(self.wrong(index)),
+            Pattern::Solid { .. } if !STRAY.contains(&level) => return Err(shot.wrong()),
             Pattern::Solid { .. } if level - black > MOST_GRAY => {
                 return Err(Error::NotLinear { gray: (level - black).into() });
             }
             Pattern::Solid { .. } => (level - pattern.duty() as f32, 1.0),
-            _ => (black, self.patterned_gain(field, index, black)?),
+            _ => (black, self.patterned_gain(field, shot, black)?),
         };
         let seen = self.pom.iter().filter(|&&site| field.light[site] > 0);
         let pom = median(seen.map(|&site| f32::from(readings[site]) / f32::from(field.light[site]))) / gain;
         let pom = if pom.is_nan() { active } else { pom };
         if !STRAY.contains(&active) || pom > 0.5 {
-            return Err(self.wrong(index));
+            return Err(shot.wrong());
         }
         Ok(View { readings, gain, scene: Scene::new(field.lattice, pattern, Stray { active, pom }) })
     }
 
     /// Also proves the registration, since these patterns lose their contrast when read askew.
-    fn patterned_gain(&self, field: &Field, index: usize, black: f32) -> Result<f32, Error> {
-        let scene = Scene::new(field.lattice, self.exposures[index].pattern, Stray { active: black, pom: black });
-        let white = self.nth(Pattern::WHITE, 0);
-        let [(unlit, due_unlit), (lit, due_lit)] = [false, true].map(|lit| {
-            let sites = self.active.iter().filter(|&&site| (scene.level(site) > 0.99) == lit);
-            let read =
-                median(sites.clone().map(|&site| f32::from(self.readings[index][site]) / f32::from(white[site])));
-            (read, median(sites.map(|&site| field.blurred(site, |near| scene.level(near)))))
+    fn patterned_gain(&self, field: &Field, shot: &Shot, black: f32) -> Result<f32, Error> {
+        let scene = Scene::new(field.lattice, shot.pattern(), Stray { active: black, pom: black });
+        let read = |site: Site| f32::from(shot.readings[site]) / self.white(site).max(1.0);
+        let due = |site: Site| field.blurred(site, |near| scene.level(near));
+        // Against the mirrors beside it, a fine pattern shows whatever the light does.
+        let beside = |value: &dyn Fn(Site) -> f32, site: Site| match shot.is_fine() {
+            true => self.lattice.facing(site).as_flattened().iter().map(|&near| value(near)).sum::<f32>() / 4.0,
+            false => 0.0,
+        };
+        let [unlit, lit] = [false, true].map(|lit| {
+            let sites = self.active.iter().copied().filter(|&site| (scene.level(site) > 0.99) == lit);
+            let typical = |value: &dyn Fn(Site) -> f32, every: usize| {
+                let sites = sites.clone().step_by(every);
+                [median(sites.clone().map(value)), median(sites.map(|site| value(site) - beside(value, site)))]
+            };
+            [typical(&read, 1), typical(&due, 24)]
         });
-        let gain = (lit + unlit) / (due_lit + due_unlit);
-        let (contrast, due) = ((lit - unlit) / gain, due_lit - due_unlit);
+        let gain = (lit[0][0] + unlit[0][0]) / (lit[1][0] + unlit[1][0]);
+        // Where all four beside it are its opposites, that counts twice.
+        let times = ((lit[1][1] - unlit[1][1]) / (lit[1][0] - unlit[1][0])).clamp(1.0, 2.0);
+        let [contrast, due] = [(0, gain), (1, 1.0)].map(|(of, gain)| (lit[of][1] - unlit[of][1]) / times / gain);
         let shows = contrast > (0.7 * due - 0.08).max(-0.005) && contrast < due + 0.3;
-        if FLICKER.contains(&gain) && shows { Ok(gain) } else { Err(self.wrong(index)) }
+        if FLICKER.contains(&gain) && shows { Ok(gain) } else { Err(shot.wrong()) }
     }
 }

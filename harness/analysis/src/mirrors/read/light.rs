@@ -4,9 +4,10 @@ use dmdhil_dmd::Region;
 use multiversion::multiversion;
 use rayon::prelude::*;
 
-use super::Field;
+use super::field::Field;
 use super::scene::{Scene, predict};
-use crate::mirrors::lattice::{Lattice, Site, TILE};
+use crate::mirrors::lattice::{Lattice, TILE};
+use crate::mirrors::pages::Pages;
 use crate::mirrors::robust;
 use crate::mirrors::sample::{Sampler, WHITE, to_reading};
 
@@ -17,9 +18,9 @@ pub(super) const DEEPEST_SHADOW: f32 = 0.25;
 
 /// The most that each mirror reads in any white frame, given with its gain, so that a mirror that
 /// only sometimes fails leaves no mark.
-pub(super) fn brightest(whites: &[(&[i16], f32)]) -> Vec<i16> {
+pub(super) fn brightest(whites: &[(&[i16], f32)]) -> Pages<i16> {
     const PART: usize = 1 << 14;
-    let mut flat = vec![0; whites[0].0.len()];
+    let mut flat = Pages::zeros(whites[0].0.len());
     flat.par_chunks_mut(PART).enumerate().for_each(|(index, flat)| {
         whites.iter().for_each(|(readings, gain)| raise(flat, &readings[index * PART..], gain.recip()));
     });
@@ -36,7 +37,7 @@ fn raise(flat: &mut [i16], readings: &[i16], scale: f32) {
 /// The light at the scale of tiles, carried on under dark blocks and out over the border. It is 0
 /// where there is no mirror, or the camera sees none.
 pub(super) fn smooth(lattice: &Lattice, sampler: &Sampler, flat: &[i16]) -> Vec<i16> {
-    let tiles = tile_levels(lattice, flat);
+    let tiles = tile_levels(lattice, sampler, flat);
     let [across, down] = lattice.tiles();
     let mut light = vec![0; lattice.len()];
     light.par_chunks_mut(lattice.width).enumerate().with_min_len(TILE).for_each(|(y, row)| {
@@ -52,20 +53,21 @@ pub(super) fn smooth(lattice: &Lattice, sampler: &Sampler, flat: &[i16]) -> Vec<
             let first = y * lattice.width + tile * TILE;
             let is_mirror = |at: usize| lattice.array.region(lattice.mirror_at(tile * TILE + at, y)).is_some();
             if !(is_mirror(0) && is_mirror(TILE - 1) && sampler.sees_run(first)) {
-                (0..TILE).filter(|&at| !(is_mirror(at) && sampler.sees(first + at))).for_each(|at| run[at] = 0);
+                (0..TILE).filter(|&at| !(is_mirror(at) && sampler.sees(first + at, 0))).for_each(|at| run[at] = 0);
             }
         }
     });
     light
 }
 
-fn tile_levels(lattice: &Lattice, flat: &[i16]) -> Vec<f32> {
+fn tile_levels(lattice: &Lattice, sampler: &Sampler, flat: &[i16]) -> Vec<f32> {
     let [across, down] = lattice.tiles();
     let measure = |tile: usize| {
         let (left, top) = (tile % across * TILE, tile / across * TILE);
         let places = (0..64).map(|at| (left + at % 8 * 4 + at / 8 % 4, top + at / 8 * 4 + at % 4));
         let active = places.filter(|&(x, y)| lattice.array.region(lattice.mirror_at(x, y)) == Some(Region::Active));
-        let mut values: Vec<f32> = active.map(|(x, y)| flat[y * lattice.width + x].into()).collect();
+        let sites = active.map(|(x, y)| y * lattice.width + x).filter(|&site| sampler.sees(site, 0));
+        let mut values: Vec<f32> = sites.map(|site| flat[site].into()).collect();
         if values.len() < 16 { 0.0 } else { robust::quantile(&mut values, 0.75) }
     };
     let near = |levels: &[f32], tile: usize| {
@@ -88,33 +90,6 @@ fn tile_levels(lattice: &Lattice, flat: &[i16]) -> Vec<f32> {
             (0..levels.len()).map(|tile| if levels[tile] > 0.0 { levels[tile] } else { near(&levels, tile) }).collect();
     }
     levels
-}
-
-/// The light at the scale of a dust shadow, a few mirrors around `site`. Inside a dark block, where
-/// there is none to go by, it is the smooth light of `field`.
-pub(super) fn local(field: &Field, flat: &[i16], white: &Scene, site: Site) -> f32 {
-    let lattice = field.lattice;
-    let (x, y) = (site % lattice.width, site / lattice.width);
-    let (across, down) = match lattice.array.layout {
-        dmdhil_dmd::Layout::Square => (3, 3),
-        dmdhil_dmd::Layout::Diamond => (2, 4),
-    };
-    let (columns, rows) = (i32::from(lattice.array.columns), i32::from(lattice.array.rows));
-    let (mut values, mut count) = ([0.0; 49], 0);
-    for y in y.saturating_sub(down)..=y + down {
-        for x in x.saturating_sub(across)..=x + across {
-            let (mirror, near) = (lattice.mirror_at(x, y), y * lattice.width + x);
-            let inside =
-                |by: i32| (by..columns - by).contains(&mirror.column) && (2 * by..rows - 2 * by).contains(&mirror.row);
-            if inside(0) {
-                let lit = if inside(1) { 1.0 } else { field.blurred(near, |it| white.level(it)) };
-                values[count] = f32::from(flat[near]) / lit;
-                count += 1;
-            }
-        }
-    }
-    let (level, smooth) = (robust::quantile(&mut values[..count], 0.7), f32::from(field.light[site]));
-    if level > DEEPEST_SHADOW * smooth { level } else { smooth }
 }
 
 /// Replaces the smooth light with each mirror's own, as though none were dark.

@@ -1,13 +1,15 @@
 //! What the readings of a frame should be, and where they are not.
 
-use dmdhil_dmd::Region;
+use std::collections::BTreeMap;
+use std::ops::Range;
+
 use dmdhil_dmd::pattern::Pattern;
 use multiversion::multiversion;
 use rayon::prelude::*;
 
-use super::Field;
+use super::field::{Field, SUSPECT};
+use crate::mirrors::blur::Crosstalk;
 use crate::mirrors::lattice::{Lattice, Site, TILE};
-use crate::mirrors::register::Crosstalk;
 
 /// The light that reaches the camera from mirrors that are off, as a share of white.
 #[derive(Clone, Copy)]
@@ -25,6 +27,7 @@ pub(super) struct Scene {
     /// Which of those each row of sites is.
     kinds: Vec<usize>,
     width: usize,
+    is_solid: bool,
 }
 
 impl Scene {
@@ -47,11 +50,20 @@ impl Scene {
             rows: [Some(0), (0..rows).find(|&row| kind(row) == 1), None].map(padded),
             kinds: (0..lattice.height).map(|y| kind(lattice.mirror_at(0, y).row)).collect(),
             width: lattice.width,
+            is_solid: matches!(pattern, Pattern::Solid { .. }),
         }
     }
 
     pub(super) fn level(&self, site: Site) -> f32 {
         self.rows[self.kinds[site / self.width]][site % self.width + 1]
+    }
+
+    /// Where in row `y` a run may begin whose sites and their neighbours are all alike.
+    fn plain(&self, lattice: &Lattice, y: usize) -> Range<usize> {
+        let (first, array) = (lattice.mirror_at(0, y), lattice.array);
+        let is_inside = self.is_solid && (2..i32::from(array.rows) - 2).contains(&first.row);
+        let left = first.column.unsigned_abs() as usize;
+        if is_inside { left + 1..(left + usize::from(array.columns)).saturating_sub(TILE) } else { 0..0 }
     }
 
     /// The rows of levels that line up each site of row `y` with itself and its eight neighbours.
@@ -94,14 +106,24 @@ pub(super) enum Sense {
 }
 
 impl View<'_> {
-    /// The sites that read wrong by more than 30 % of what a wrong mirror would do.
+    /// A site's reading, as a share of its light.
+    pub(super) fn seen(&self, field: &Field, site: Site) -> f32 {
+        f32::from(self.readings[site]) / self.gain / f32::from(field.light[site])
+    }
+
+    /// The light that a mirror should give, where some are `stuck` at theirs.
+    pub(super) fn level(&self, stuck: &BTreeMap<Site, f32>, site: Site) -> f32 {
+        stuck.get(&site).map_or_else(|| self.scene.level(site), |&level| level.max(self.scene.stray.active))
+    }
+
+    /// The sites that read wrong by a fair share of what a wrong mirror would do.
     pub(super) fn suspects(&self, field: &Field, sense: Sense) -> Vec<Site> {
         let rows = (0..field.lattice.height).into_par_iter().with_min_len(TILE);
         let found = rows.fold(Vec::new, |mut found, y| {
             scan_row(self, field, y, sense, &mut found);
             found
         });
-        let wanted = |&site: &Site| sense == Sense::Either || field.lattice.region(site) == Some(Region::Active);
+        let wanted = |&site: &Site| sense == Sense::Either || field.lattice.is_active(site);
         found.flatten_iter().filter(wanted).collect()
     }
 }
@@ -110,14 +132,16 @@ impl View<'_> {
 fn scan_row(view: &View, field: &Field, y: usize, sense: Sense, found: &mut Vec<Site>) {
     let around = view.scene.around(field.lattice, y);
     let (start, scale) = (y * field.lattice.width, view.gain.recip());
+    let plain = view.scene.plain(field.lattice, y);
     let upwards = if sense == Sense::Either { 1.0 } else { 0.0 };
     for (x, &crosstalk) in (0..field.lattice.width).step_by(TILE).zip(field.crosstalk_along(y)) {
         let (readings, light) = (&view.readings[start + x..][..TILE], &field.light[start + x..][..TILE]);
-        let predicted = predict(&around, x, crosstalk);
+        let predicted = if plain.contains(&x) { [around[0][x]; TILE] } else { predict(&around, x, crosstalk) };
         let mut marks = [0u32; TILE];
         for at in 0..TILE {
             let light = f32::from(light[at]);
-            let (excess, gate) = (f32::from(readings[at]) * scale - predicted[at] * light, 0.3 * crosstalk.own * light);
+            let (excess, gate) =
+                (f32::from(readings[at]) * scale - predicted[at] * light, SUSPECT * crosstalk.own * light);
             marks[at] = u32::from((light > 0.0) & ((excess * upwards > gate) | (-excess > gate)));
         }
         if marks.iter().sum::<u32>() > 0 {

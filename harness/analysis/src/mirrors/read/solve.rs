@@ -4,8 +4,9 @@
 //! off or brighter than on, and few are wrong (a penalty on each change). Without them, blur would
 //! leave two dark mirrors with a good one between them no different from three.
 
-use super::Field;
+use super::field::Field;
 use crate::mirrors::lattice::Site;
+use crate::mirrors::pages::Pages;
 
 /// The penalty, which is also how much it shrinks the change of a lone mirror.
 const PENALTY: f32 = 0.1;
@@ -20,6 +21,8 @@ pub(super) struct Change {
     pub by: f32,
     /// Whether it stands out from all its neighbours, as one mirror does and a smear does not.
     pub alone: bool,
+    /// The size of the greatest change among them.
+    pub strongest_near: f32,
 }
 
 /// Suspects, then their neighbours, which may be the culprits, then theirs, which only bear witness.
@@ -34,7 +37,8 @@ impl Patch {
     pub(super) fn around(field: &Field, suspects: Vec<Site>) -> Self {
         let mut sites = suspects;
         // Counts from 1, since pages of zeros cost nothing until they are touched.
-        let mut places = vec![0u32; if sites.is_empty() { 0 } else { field.lattice.len() }];
+        let mut places = Pages::<u32>::sparse(field.lattice.len());
+        let places = &mut *places;
         (1..).zip(&sites).for_each(|(place, &site)| places[site] = place);
         let mut unknowns = 0;
         for _ in 0..2 {
@@ -98,9 +102,14 @@ impl Patch {
 
         let change = |index: usize| {
             let size = changes[index].abs();
-            let alone = self.nine[index][1..].iter().all(|&near| changes[near as usize].abs() < size / 2.0);
+            let near = self.nine[index][1..].iter().map(|&near| changes[near as usize].abs()).fold(0.0, f32::max);
             let by = (size + PENALTY).min(1.0).copysign(changes[index]);
-            (size > PENALTY).then_some(Change { site: self.sites[index], by, alone })
+            (size > PENALTY).then_some(Change {
+                site: self.sites[index],
+                by,
+                alone: near < size / 2.0,
+                strongest_near: near + PENALTY,
+            })
         };
         (0..self.unknowns).filter_map(change).collect()
     }

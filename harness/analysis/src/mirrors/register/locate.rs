@@ -1,46 +1,33 @@
 //! Finds the array roughly, as the part of the frame that follows the pattern.
 
-use dmdhil_dmd::Geometry;
-
-use super::{Mounting, Point, outline};
+use crate::mirrors::error::Error;
 use crate::mirrors::photo::Image;
-use crate::mirrors::{Error, robust};
+use crate::mirrors::plane::{Point, Quad};
+use crate::mirrors::robust;
 
 /// Cells along the longer side of the frame.
 const CELLS: usize = 256;
 
-/// Four corners in the frame. Once oriented, they are the array's top left, top right, bottom
-/// right and bottom left.
+/// How the array lies in the frame. Only solid fields need to be told.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Mounting {
+    /// Degrees clockwise from upright, to within 45.
+    pub rotation: f64,
+    /// Whether left and right were swapped, before the rotation.
+    pub mirrored: bool,
+}
+
+/// The lit part of a frame.
 #[derive(Clone, Copy)]
-pub(in crate::mirrors) struct Quad(pub [Point; 4]);
+pub(in crate::mirrors) struct Lit {
+    pub quad: Quad,
+    /// What its brightest part adds to the dark.
+    pub level: f32,
+    /// Whether it runs off the frame.
+    pub is_cropped: bool,
+}
 
 impl Quad {
-    /// The camera pixels in a horizontal pitch, if this is the whole array.
-    pub(in crate::mirrors) fn pixels_a_pitch(&self, array: &Geometry) -> f64 {
-        let [start, end] = outline(array);
-        (self.signed_area().abs() / ((end[0] - start[0]) * (end[1] - start[1]))).sqrt()
-    }
-
-    /// Positive when the corners run clockwise on the screen.
-    fn signed_area(&self) -> f64 {
-        let [a, b, c, d] = self.0;
-        ((c[0] - a[0]) * (d[1] - b[1]) - (c[1] - a[1]) * (d[0] - b[0])) / 2.0
-    }
-
-    /// The point at these shares of the way along the first and the last side.
-    pub(in crate::mirrors) fn inside(&self, [across, down]: Point) -> Point {
-        let [a, b, c, d] = self.0;
-        [0, 1].map(|axis| {
-            (a[axis] + (b[axis] - a[axis]) * across) * (1.0 - down) + (d[axis] + (c[axis] - d[axis]) * across) * down
-        })
-    }
-
-    /// From the middle of the left side to that of the right, and likewise from top to bottom.
-    fn axes(&self) -> [Point; 2] {
-        let span = |from: Point, to: Point| [0, 1].map(|axis| self.inside(to)[axis] - self.inside(from)[axis]);
-        [span([0.0, 0.5], [1.0, 0.5]), span([0.5, 0.0], [0.5, 1.0])]
-    }
-
     /// Every turn and flip under which it has about the proportions of the array.
     pub(super) fn orientations(&self, expected: f64) -> Result<Vec<Self>, Error> {
         let proportions = |quad: &Self| {
@@ -64,9 +51,9 @@ impl Quad {
     }
 }
 
-/// The corners of the area that is brighter in `white` than in `gray`, and by how much it is.
-/// Light that the mirrors do not steer, such as that from the package, is in both and drops out.
-pub(in crate::mirrors) fn locate(white: Image, gray: Image) -> Result<(Quad, f32), Error> {
+/// The area of `white` that is brighter than `dim` says that each place is in another frame. Light
+/// that the mirrors do not steer, such as that from the package, is in both and drops out.
+pub(in crate::mirrors) fn locate(white: Image, dim: impl Fn(Point) -> Option<f32>) -> Result<Lit, Error> {
     if white.width.min(white.height) < 32 {
         return Err(Error::NoArray);
     }
@@ -77,11 +64,16 @@ pub(in crate::mirrors) fn locate(white: Image, gray: Image) -> Result<(Quad, f32
         let along = |cell: usize, cells: usize, pixels: usize| (cell * (pixels - 2) / (cells - 1)) as f64 + 0.5;
         [along(index % columns, columns, white.width), along(index / columns, rows, white.height)]
     };
-    let change = |index| Some(white.between(place(index))? - gray.between(place(index))?);
+    let change = |index| Some(white.between(place(index))? - dim(place(index))?);
     let changes: Vec<f32> = (0..columns * rows).filter_map(change).collect();
     let level = robust::quantile(&mut changes.clone(), 0.99);
-    let noise = robust::spread(changes.windows(2).step_by(7).map(|pair| pair[1] - pair[0]));
-    if level < 4.0 * noise || level < 4.0 {
+    // From neighbouring pixels, since fringes make cells differ.
+    let beside = |index: usize| {
+        let [x, y] = place(index);
+        Some(white.between([x + 1.0, y])? - dim([x + 1.0, y])? - changes[index])
+    };
+    let noise = std::f32::consts::SQRT_2 * robust::spread((0..changes.len()).step_by(7).filter_map(beside));
+    if level < 3.0 * noise || level < 4.0 {
         return Err(Error::NoArray);
     }
 
@@ -89,41 +81,44 @@ pub(in crate::mirrors) fn locate(white: Image, gray: Image) -> Result<(Quad, f32
     let on_border =
         |index: usize| [0, columns - 1].contains(&(index % columns)) || [0, rows - 1].contains(&(index / columns));
     let patches = large_patches(&mut lit, columns);
-    if patches.iter().filter(|&&index| on_border(index)).count() > 3 {
-        return Err(Error::Cropped);
-    }
+    let is_cropped = patches.iter().filter(|&&index| on_border(index)).count() > 3;
     let on_rim = |&&index: &&usize| {
         on_border(index) || [index - 1, index + 1, index - columns, index + columns].iter().any(|&near| !lit[near])
     };
     let rim: Vec<Point> = patches.iter().filter(on_rim).map(|&index| place(index)).collect();
-    Ok((enclose(&rim, cell).ok_or(Error::NoArray)?, level))
+    let quad = enclose(&rim, cell).or(is_cropped.then(|| white.whole())).ok_or(Error::NoArray)?;
+    Ok(Lit { quad, level, is_cropped })
 }
 
 /// The cells of every connected patch that is a fair share of all that is lit: a stuck band may cut
 /// the array in two, while a glint is small.
 fn large_patches(lit: &mut [bool], columns: usize) -> Vec<usize> {
     let least = lit.iter().filter(|&&lit| lit).count() / 200;
-    let mut unvisited = lit.to_vec();
-    let mut kept = Vec::new();
-    for seed in 0..lit.len() {
+    let (large, small): (Vec<_>, Vec<_>) = patches(lit, columns).into_iter().partition(|patch| patch.len() >= least);
+    small.into_iter().flatten().for_each(|index| lit[index] = false);
+    large.concat()
+}
+
+/// The groups of chosen cells that touch, in a grid of so many columns.
+pub(super) fn patches(chosen: &[bool], columns: usize) -> Vec<Vec<usize>> {
+    let mut unvisited = chosen.to_vec();
+    let mut patches = Vec::new();
+    for seed in 0..chosen.len() {
         if !std::mem::take(&mut unvisited[seed]) {
             continue;
         }
-        let (first, mut next) = (kept.len(), kept.len());
-        kept.push(seed);
-        while let Some(&index) = kept.get(next) {
+        let (mut patch, mut next) = (vec![seed], 0);
+        while let Some(&index) = patch.get(next) {
             for near in [index.wrapping_sub(1), index + 1, index.wrapping_sub(columns), index + columns] {
                 if unvisited.get_mut(near).is_some_and(std::mem::take) {
-                    kept.push(near);
+                    patch.push(near);
                 }
             }
             next += 1;
         }
-        if kept.len() - first < least {
-            kept.drain(first..).for_each(|index| lit[index] = false);
-        }
+        patches.push(patch);
     }
-    kept
+    patches
 }
 
 /// The four straight sides that most of the outermost points lie on.

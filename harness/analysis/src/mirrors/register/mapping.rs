@@ -2,9 +2,9 @@
 
 use nalgebra::{DMatrix, DVector, SMatrix, SVector};
 
-use super::edge::Edge;
-use super::{Point, Quad};
-use crate::mirrors::{Error, robust};
+use crate::mirrors::error::Error;
+use crate::mirrors::plane::{Area, Point, Quad, corners, dot, minus};
+use crate::mirrors::robust;
 
 /// How far each parameter is expected to stray from zero: a perspective view (8), radial distortion
 /// of third and fifth order, its ellipticity, and its centre (2).
@@ -14,9 +14,20 @@ const WARP_TERMS: usize = 12;
 const WARP: f64 = 3e-4;
 const PARAMETERS: usize = LENS.len() + 2 * WARP_TERMS;
 
+/// A line in the frame that a place on the array lies on.
+#[derive(Clone, Copy)]
+pub(in crate::mirrors) struct Line {
+    pub at: Point,
+    /// A point on it, and the unit normal there.
+    pub seen: Point,
+    pub normal: Point,
+}
+
 /// What a fit may change.
 #[derive(Clone, Copy)]
 pub(super) enum Freedom {
+    /// A flat view, for which a few points are enough.
+    Perspective,
     /// Perspective and distortion, which an outline is enough to settle.
     Lens,
     /// Any smooth warp too, which takes edges inside the array.
@@ -35,12 +46,12 @@ pub(in crate::mirrors) struct Mapping {
 
 impl Mapping {
     /// The perspective view that takes a rectangle of the array to `quad`.
-    pub(super) fn through(start: Point, end: Point, quad: &Quad) -> Result<Self, Error> {
+    pub(super) fn through([start, end]: Area, quad: &Quad) -> Result<Self, Error> {
         let middle = [0, 1].map(|axis| start[axis].midpoint(end[axis]));
         let half_diagonal = |a: Point, b: Point| (b[0] - a[0]).hypot(b[1] - a[1]) / 2.0;
         let (radius, pixels) = (half_diagonal(start, end), half_diagonal(quad.0[0], quad.0[2]));
         let (mut equations, mut targets) = (SMatrix::<f64, 8, 8>::zeros(), SVector::<f64, 8>::zeros());
-        for (index, corner) in [start, [end[0], start[1]], end, [start[0], end[1]]].iter().enumerate() {
+        for (index, corner) in corners([start, end]).iter().enumerate() {
             let [u, v] = [0, 1].map(|axis| (corner[axis] - middle[axis]) / radius);
             let [x, y] = quad.0[index].map(|value| value / pixels);
             equations.row_mut(2 * index).copy_from_slice(&[1.0, 0.0, u, v, 0.0, 0.0, -x * u, -x * v]);
@@ -86,7 +97,7 @@ impl Mapping {
     }
 
     /// What a small step on the array becomes in the frame.
-    pub(super) fn step(&self, at: Point, step: Point) -> Point {
+    pub(in crate::mirrors) fn step(&self, at: Point, step: Point) -> Point {
         let (from, to) = (self.apply(at), self.apply([at[0] + step[0], at[1] + step[1]]));
         [to[0] - from[0], to[1] - from[1]]
     }
@@ -101,11 +112,17 @@ impl Mapping {
         self.pixels_a_pitch_at(self.middle)
     }
 
+    /// The camera pixels by which it misses a line.
+    pub(super) fn miss(&self, line: &Line) -> f64 {
+        dot(minus(line.seen, self.apply(line.at)), line.normal)
+    }
+
     /// Moves the mapping onto `edges`, apart from those that stuck mirrors or dust have displaced.
-    pub(super) fn fitted(mut self, edges: &[Edge], freedom: Freedom) -> Result<Self, Error> {
+    pub(super) fn fitted(mut self, edges: &[Line], freedom: Freedom) -> Result<Self, Error> {
         const NUDGE: f64 = 1e-6;
         const EDGE_PRECISION: f64 = 0.04;
         let free = match freedom {
+            Freedom::Perspective => 8,
             Freedom::Lens => LENS.len(),
             Freedom::Any => PARAMETERS,
         };
@@ -113,13 +130,13 @@ impl Mapping {
         if edges.len() < 2 * free {
             return Err(unfit());
         }
-        let misses = DVector::from_iterator(edges.len(), edges.iter().map(|edge| edge.miss(&self)));
+        let misses = DVector::from_iterator(edges.len(), edges.iter().map(|edge| self.miss(edge)));
         let mut design = DMatrix::zeros(edges.len(), free);
         for (parameter, mut column) in design.column_iter_mut().enumerate() {
             let mut nudged = self.clone();
             nudged.parameters[parameter] += NUDGE;
             for (row, edge) in edges.iter().enumerate() {
-                column[row] = (misses[row] - edge.miss(&nudged)) / NUDGE;
+                column[row] = (misses[row] - nudged.miss(edge)) / NUDGE;
             }
         }
         let doubts = LENS.into_iter().chain(std::iter::repeat(WARP));

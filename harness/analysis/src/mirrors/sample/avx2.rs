@@ -2,20 +2,21 @@
 
 use std::arch::x86_64::*;
 
-use super::{FRACTION, PHASES, Pixel, Run, Sampler, TILE};
+use super::run::{FRACTION, Pixel, Run, Windows};
+use crate::mirrors::blur::PHASES;
+use crate::mirrors::lattice::TILE;
 
 /// The weighted sums of a run that lies wholly in the frame; `None` on a processor without AVX2.
 #[inline]
-pub(super) fn weigh_run<P: Pixel>(sampler: &Sampler, pixels: &[P], run: Run) -> Option<[i32; TILE]> {
+pub(super) fn weigh_run<P: Pixel>(pixels: &[P], width: usize, windows: &Windows, run: Run) -> Option<[i32; TILE]> {
     #[allow(unsafe_code, reason = "only the processor can say that it has these instructions")]
     // SAFETY: it has just said so.
-    is_x86_feature_detected!("avx2").then(|| unsafe { weigh(sampler, pixels, run) })
+    is_x86_feature_detected!("avx2").then(|| unsafe { weigh(pixels, width, windows, run) })
 }
 
 #[target_feature(enable = "avx2")]
-fn weigh<P: Pixel>(sampler: &Sampler, pixels: &[P], run: Run) -> [i32; TILE] {
+fn weigh<P: Pixel>(pixels: &[P], width: usize, windows: &Windows, run: Run) -> [i32; TILE] {
     // Positions count from the first window's pixel, so that they fit 32 bits.
-    let width = sampler.frame[0];
     let origin = (run.start[1] >> FRACTION) as usize * width + (run.start[0] >> FRACTION) as usize;
     let [left, top] = run.start.map(|start| start as i32 & ((1 << FRACTION) - 1));
     let (mut offsets, mut weights) = ([0; TILE], [0; TILE]);
@@ -26,31 +27,33 @@ fn weigh<P: Pixel>(sampler: &Sampler, pixels: &[P], run: Run) -> [i32; TILE] {
         weights[at] = phase(y) * PHASES as i32 + phase(x);
     }
 
-    // Rows of one length need one bounds check between them.
-    let length = pixels.len() - 3 * width;
-    let row = |down: usize| &pixels[down * width..][..length];
-    let rows = [row(0), row(1), row(2), row(3)];
+    let (least, most) = offsets.iter().fold((0, 0), |(least, most), &offset| (offset.min(least), offset.max(most)));
+    assert!(
+        origin.checked_add_signed(least as isize).is_some() && origin + most as usize + 3 * width + 4 <= pixels.len()
+    );
+    let rows = [0, 1, 2, 3].map(|down| pixels.as_ptr().wrapping_add(origin + down * width));
     let products = |at: usize| {
-        let first = origin.wrapping_add_signed(offsets[at] as isize);
-        assert!(first < length && first + 4 <= length);
-        // Slanting walks defeat the processor's own prefetching. This fetches for the next tile.
-        for row in rows {
-            let ahead = row.as_ptr().wrapping_add(first).wrapping_offset(offsets[TILE - 1] as isize);
-            _mm_prefetch::<_MM_HINT_T1>(ahead.cast());
-        }
-        let bytes = |down: usize| bytemuck::cast_slice::<P, u8>(&rows[down][first..first + 4]);
-        let window = if size_of::<P>() == 1 {
-            let four = |down| bytemuck::pod_read_unaligned(bytes(down));
-            _mm256_cvtepu8_epi16(_mm_setr_epi32(four(0), four(1), four(2), four(3)))
-        } else {
-            let four = |down| bytemuck::pod_read_unaligned(bytes(down));
-            _mm256_xor_si256(_mm256_setr_epi64x(four(0), four(1), four(2), four(3)), _mm256_set1_epi16(i16::MIN))
+        let row = |down: usize| rows[down].wrapping_offset(offsets[at] as isize);
+        #[allow(unsafe_code, reason = "a check for each window takes a fifth of the time")]
+        // SAFETY: the assertion above puts four pixels of four rows inside `pixels`, for every offset.
+        let window = unsafe {
+            if size_of::<P>() == 1 {
+                let four = |down| row(down).cast::<i32>().read_unaligned();
+                _mm256_cvtepu8_epi16(_mm_setr_epi32(four(0), four(1), four(2), four(3)))
+            } else {
+                let four = |down| row(down).cast::<i64>().read_unaligned();
+                _mm256_xor_si256(_mm256_setr_epi64x(four(0), four(1), four(2), four(3)), _mm256_set1_epi16(i16::MIN))
+            }
         };
-        _mm256_madd_epi16(window, bytemuck::cast(sampler.windows[weights[at] as usize % (PHASES * PHASES)]))
+        _mm256_madd_epi16(window, bytemuck::cast(windows[weights[at] as usize % (PHASES * PHASES)]))
     };
 
     let mut sums = [0; TILE];
     for (index, four) in sums.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+        // Slanting walks defeat the processor's own prefetching. This fetches for the next tile.
+        for row in rows {
+            _mm_prefetch::<_MM_HINT_T1>(row.wrapping_offset((offsets[4 * index] + offsets[TILE - 1]) as isize).cast());
+        }
         let mut each = [_mm256_setzero_si256(); 4];
         for (at, window) in each.iter_mut().enumerate() {
             *window = products(4 * index + at);
@@ -59,4 +62,31 @@ fn weigh<P: Pixel>(sampler: &Sampler, pixels: &[P], run: Run) -> [i32; TILE] {
         *four = bytemuck::cast(_mm_add_epi32(_mm256_castsi256_si128(halves), _mm256_extracti128_si256::<1>(halves)));
     }
     sums
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use rand::{RngExt, SeedableRng};
+
+    use super::super::run::normalised;
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn vector_and_plain_code_give_the_same_sums(
+            seed: u64,
+            start in prop::array::uniform2(94i64 << FRACTION..150 << FRACTION),
+            step in prop::array::uniform2(-3i32 << FRACTION..3 << FRACTION),
+        ) {
+            prop_assume!(is_x86_feature_detected!("avx2"));
+            let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+            let (run, frame) = (Run { start, step }, [260, 250]);
+            let windows = std::array::from_fn(|_| normalised(random.random()));
+            let wide: Vec<u16> = (0..260 * 250).map(|_| random.random()).collect();
+            let narrow: Vec<u8> = wide.iter().map(|&value| value as u8).collect();
+            prop_assert_eq!(weigh_run(&wide, 260, &windows, run), Some(run.weigh_each(&wide, frame, &windows)));
+            prop_assert_eq!(weigh_run(&narrow, 260, &windows, run), Some(run.weigh_each(&narrow, frame, &windows)));
+        }
+    }
 }
