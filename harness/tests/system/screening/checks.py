@@ -74,9 +74,8 @@ def test_a_stuck_outermost_row_does_not_shift_the_registration(device, kind):
 def test_a_stuck_sixteenth_of_the_rows_is_found(solid, kind, first):
     mirrors = {(column, row): kind for column in range(480) for row in range(first, first + 17)}
     result = photograph_and_screen(Camera(SQUARE, HARDEST, 2), mirrors, solid)
-    if solid and first == 0:
-        assert result["verdict"] != "pass" and not result["defects"], result
-        assert ("17 rows short" if kind == "dark" else "check the device") in result["reason"]
+    if solid and first == 0 and kind == "bright":
+        assert_refused(result, "the whole array is lit")
     else:
         found = [(it["kind"], it["row"], it["columns"], it["rows"]) for it in result["defects"]]
         assert found == [(kind, first, 480, 17)], result["reason"]

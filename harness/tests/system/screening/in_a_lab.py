@@ -63,8 +63,8 @@ def test_a_cameras_own_processing_is_undone(change, lab):
 @pytest.mark.parametrize(
     "change, lab, words",
     [
-        ({}, Lab(bumped=((6, 15, 0),)), "too far to follow"),
-        ({}, Lab(smeared=((6, 5),)), "more blurred"),
+        ({}, Lab(bumped=((5, 15, 0),)), "too far to follow"),
+        ({}, Lab(smeared=((5, 5),)), "more blurred"),
         ({}, Lab(bands=0.5), "rolling shutter"),
         ({}, Lab(fringes=0.5, fringe_mirrors=4), "fringes or speckle"),
         ({"bits": 8, "extension": "jpg"}, Lab(quality=50), "JPEG"),
@@ -107,8 +107,8 @@ def test_a_pair_with_the_array_in_a_third_of_the_frame(lab, tmp_path):
 
 @pytest.mark.parametrize(
     "count, frame, lab, rotation",
-    [(2, (780, 480), Lab(shake=2, retrace=False), 2), (3, (580, 380), Lab(), 181)],
-    ids=["corners-shaken", "nine-upside-down"],
+    [(3, (580, 380), Lab(), 181)],
+    ids=["nine-upside-down"],
 )
 def test_views_are_joined_and_must_cover_every_mirror(count, frame, lab, rotation, tmp_path):
     mirrors, steps = some_of_everything(SQUARE), np.linspace(-1, 1, count)

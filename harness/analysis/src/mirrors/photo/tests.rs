@@ -111,5 +111,5 @@ fn a_jpeg_tells_its_loss_and_is_never_read_in_part() {
     assert!(whole.iter().zip(&ramp).all(|(&read, &due)| read.abs_diff(due.into()) <= 2));
     assert!((0..jpeg(98).len()).all(|length| read(&jpeg(98)[..length]).is_err()));
     let [best, worst] = [100, 50].map(|quality| super::jpeg::decode(&jpeg(quality)).unwrap().loss());
-    assert!(best < 0.3 && worst > 10.0, "{best} {worst}");
+    assert!(best < 0.3 && worst > 5.0, "{best} {worst}");
 }

@@ -137,7 +137,16 @@ pub(in crate::mirrors) fn register_by_outline(
         let (mapping, edges) = fit_outline(array, lit, &way, white, black)?;
         Ok(Registration { lit, ..Registration::new(array, mapping, ALL_IN_VIEW, &edges, 4 * A_SIDE as usize * 4 / 5)? })
     };
-    let mut registration = register(outline(array))?;
+    let size = minus(outline(array)[1], outline(array)[0]);
+    let squeezed = |[across, down]: [f64; 2]| {
+        let error = Error::Proportions { found: across / down * size[0] / size[1], expected: size[0] / size[1] };
+        ((across / down).ln().abs() > MOST_SQUEEZE).then_some(error)
+    };
+    let rough = [0, 1].map(|axis| length(way.axes()[axis]) / size[axis]);
+    let mut registration = register(outline(array)).map_err(|error: Error| match error {
+        Error::Undersampled { .. } | Error::Unregistered { .. } => squeezed(rough).unwrap_or(error),
+        error => error,
+    })?;
     let missing = count::missing_lines(array, &registration.mapping, white, dim, black);
     let unplaced = missing.map(|it| if let Missing::Somewhere(lines) = it { lines } else { 0 });
     match unplaced.map(u32::try_from) {
@@ -157,11 +166,9 @@ pub(in crate::mirrors) fn register_by_outline(
     }
     registration.sees_edge_lines = !missing.contains(&Missing::Unknown);
 
-    let size = minus(outline(array)[1], outline(array)[0]);
-    let [across, down] =
-        [[1.0, 0.0], [0.0, 1.0]].map(|step| length(registration.mapping.step(size.map(|side| side / 2.0), step)));
-    if !registration.sees_edge_lines && (across / down).ln().abs() > MOST_SQUEEZE {
-        return Err(Error::Proportions { found: across / down * size[0] / size[1], expected: size[0] / size[1] });
+    let steps = [[1.0, 0.0], [0.0, 1.0]].map(|step| registration.mapping.step(size.map(|side| side / 2.0), step));
+    if let Some(error) = squeezed(steps.map(length)).filter(|_| !registration.sees_edge_lines) {
+        return Err(error);
     }
     check_uncropped(array, &registration.mapping, white)?;
     Ok(registration)
