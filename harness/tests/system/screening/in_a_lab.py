@@ -107,8 +107,8 @@ def test_a_pair_with_the_array_in_a_third_of_the_frame(lab, tmp_path):
 
 @pytest.mark.parametrize(
     "count, frame, lab, rotation",
-    [(3, (580, 380), Lab(), 181)],
-    ids=["nine-upside-down"],
+    [(2, (780, 480), Lab(shake=2, retrace=False), 2), (3, (580, 380), Lab(), 181)],
+    ids=["corners-shaken", "nine-upside-down"],
 )
 def test_views_are_joined_and_must_cover_every_mirror(count, frame, lab, rotation, tmp_path):
     mirrors, steps = some_of_everything(SQUARE), np.linspace(-1, 1, count)

@@ -21,6 +21,7 @@ const SIGNIFICANT: f32 = 6.0;
 /// With this many changes just short of counting, one that just counts is likely to be of their kind.
 const CROWD: usize = 5;
 
+#[derive(Default)]
 pub(super) struct Changes {
     pub counted: Vec<Change>,
     /// Those too that are too small to count.

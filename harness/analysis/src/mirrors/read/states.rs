@@ -15,7 +15,7 @@ use super::shot::Shot;
 use super::solve::Change;
 use super::{bands, dark, kinds, light, specks};
 use crate::mirrors::error::Error;
-use crate::mirrors::exposure::FIRST_WHITE;
+use crate::mirrors::exposure::{FIRST_WHITE, MARKS, is_coarse};
 use crate::mirrors::kind::{Bad, Kind};
 use crate::mirrors::lattice::{Lattice, Site};
 use crate::mirrors::plane::{outline, spacing};
@@ -78,6 +78,10 @@ pub(in crate::mirrors) fn states(
     let mut stuck: BTreeMap<Site, f32> = dark.mirrors.iter().map(|&site| (site, f32::MIN)).collect();
     let changes_in = |dim: bool, stuck: &BTreeMap<Site, f32>| {
         let in_shot = |index: usize| {
+            // These only place a view, and light too little of its outline to be followed well.
+            if has_moved && index > MARKS && is_coarse(shots[index].pattern()) {
+                return Ok((index, Changes::default()));
+            }
             let mut changes = changes::find(&field, &views[index], &shots[index], stuck, is_steady)?;
             if has_moved && !dim {
                 specks::drop_from(&mut changes.counted, &shots[index], shots, &field, &registration.mapping, stuck);
