@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::Write,
+    io::{self, Write},
     process::{Child, ChildStdin, ChildStdout, Command, Stdio},
 };
 
@@ -29,6 +29,33 @@ pub(crate) fn stand_as(name: &str) -> Result<()> {
 #[cfg(unix)]
 fn set_apart(command: &mut Command) {
     std::os::unix::process::CommandExt::process_group(command, 0);
+}
+
+/// Lets [`kill_family`] find what a user's program starts.
+#[cfg(unix)]
+pub(crate) fn found_family(command: &mut Command) {
+    set_apart(command);
+}
+
+/// A process that has no console would otherwise open a window for each program that it starts.
+#[cfg(windows)]
+pub(crate) fn found_family(command: &mut Command) {
+    const CREATE_NO_WINDOW: u32 = 0x0800_0000;
+    std::os::windows::process::CommandExt::creation_flags(command, CREATE_NO_WINDOW);
+}
+
+/// Kills a program that was given to [`found_family`], and all that it has started.
+pub(crate) fn kill_family(head: &mut Child) -> io::Result<()> {
+    let id = head.id().to_string();
+    let (killer, arguments) = match cfg!(windows) {
+        true => ("taskkill", ["/F", "/T", "/PID", id.as_str()]),
+        false => ("sh", ["-c", "kill -s KILL -- \"-$1\"", "sh", id.as_str()]),
+    };
+    let mut killer = Command::new(killer);
+    found_family(killer.args(arguments).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()));
+    // If that fails, the head at least is killed.
+    let _ = killer.status();
+    head.kill().and_then(|()| head.wait()).map(drop)
 }
 
 /// Off the runner's console, so that closing that window spares it.

@@ -8,12 +8,12 @@ use std::{
     fs::File,
     io::{Read, Seek, SeekFrom, Write},
     path::{self, Path, PathBuf},
-    process::{Command, ExitStatus},
+    process::{Child, Command, ExitStatus},
     thread,
     time::Duration,
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use dmdhil_reports::{Run, Step};
 pub(crate) use session::{Session, Waiting};
 
@@ -25,6 +25,7 @@ pub(crate) struct External {
     program: PathBuf,
     arguments: Vec<String>,
     folder: PathBuf,
+    is_unattended: bool,
 }
 
 pub(crate) struct Ended {
@@ -64,13 +65,39 @@ impl External {
             places.iter().flat_map(|place| names.iter().map(|name| place.join(name))).find(|path| path.is_file());
         let program =
             program.with_context(|| format!("there is no program `{name}`; one beside this file is `./{name}`"))?;
-        Ok(Self { program, arguments: arguments.to_vec(), folder })
+        Ok(Self { program, arguments: arguments.to_vec(), folder, is_unattended: false })
+    }
+
+    /// For a program that is tried again and again with nobody there, and so must leave nothing behind when it hangs.
+    pub(crate) fn unattended(self) -> Self {
+        Self { is_unattended: true, ..self }
+    }
+
+    /// Finds a script that has not been made executable, without running it.
+    pub(crate) fn check_mode(&self) -> Result<()> {
+        #[cfg(unix)]
+        let may_run = std::os::unix::fs::MetadataExt::mode(&self.program.metadata()?) & 0o111 != 0;
+        #[cfg(not(unix))]
+        let may_run = true;
+        ensure!(may_run, "{} is not executable; use `chmod +x`", self.program.display());
+        Ok(())
+    }
+
+    pub(crate) fn kill(&self, child: &mut Child) -> Result<()> {
+        match self.is_unattended {
+            true => crate::apart::kill_family(child)?,
+            false => child.kill().and_then(|()| child.wait()).map(drop)?,
+        }
+        Ok(())
     }
 
     /// The program with its arguments and its folder, for a caller that has no run.
     pub(crate) fn bare_command(&self) -> Command {
         let mut command = Command::new(&self.program);
         command.args(&self.arguments).current_dir(&self.folder);
+        if self.is_unattended {
+            crate::apart::found_family(&mut command);
+        }
         command
     }
 
@@ -112,7 +139,7 @@ impl External {
             let status = child.try_wait()?;
             // Asked even of a program that has ended, which the same Ctrl-C may have killed.
             if let Err(cause) = patience() {
-                child.kill().and_then(|()| child.wait())?;
+                self.kill(&mut child)?;
                 return Err(cause);
             }
             match status {

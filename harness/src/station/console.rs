@@ -13,9 +13,12 @@ use crate::{
     terminal::{log, read_line, read_secret},
 };
 
+const COMMANDS: [&str; 7] = ["/abort", "/start", "/release", "/replaced", "/lot", "/operator", "/quit"];
+const HELP: &str = "Commands: /abort, /start, /release, /replaced, /lot NAME, /operator NAME, /quit.";
+
 /// Works until standard input ends or `quit` is requested.
 pub(crate) fn attend(line: &Arc<Line>, quit: &Abort) -> Result<()> {
-    log("Scan a unit. Commands: /abort, /start, /release, /replaced, /lot NAME, /operator NAME, /quit.");
+    log(&format!("Scan a unit. {HELP}"));
     log(&line.state().describe_labels());
     let single = line.sockets.len() == 1;
     if !single {
@@ -30,7 +33,8 @@ pub(crate) fn attend(line: &Arc<Line>, quit: &Abort) -> Result<()> {
         };
         // A choice holds for one line, so that no unit is ever put down to a socket by default.
         let socket = chosen.take().or(single.then_some(0));
-        let label = text.strip_prefix('@').filter(|_| !single).map(|rest| rest.split_once(' ').ok_or(rest));
+        let is_label = |rest: &&str| !single || rest.split(' ').next() == Some(line.sockets[0].name.as_str());
+        let label = text.strip_prefix('@').filter(is_label).map(|rest| rest.split_once(' ').ok_or(rest));
         let choose = |name: &str| line.carry_out(Order::Choose { socket: name.into() }).and_then(|()| line.find(name));
         let done = match label {
             Some(Err(name)) => choose(name).map(|socket| chosen = Some(socket)),
@@ -70,8 +74,18 @@ fn enter(line: &Arc<Line>, socket: Option<usize>, text: &str, quit: &Abort) -> R
         (.., Some(question)) => Order::Answer { socket: socket()?, question, text: text.into() },
         // Many scanners end a code with two line breaks.
         ("", ..) => return Ok(()),
+        _ if is_meant_as_command(command) => {
+            line.carry_out(Order::Lost)?;
+            bail!("that is no command, and nothing was tested. {HELP}")
+        }
         _ => Order::Scan { socket: name.clone(), barcode: text.into() },
     })
+}
+
+/// A slip in a command must not test the unit in the socket under that name.
+fn is_meant_as_command(word: &str) -> bool {
+    let is_a_word = |rest: &str| !rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_lowercase());
+    word.strip_prefix('/').is_some_and(is_a_word) || COMMANDS.iter().any(|known| known.eq_ignore_ascii_case(word))
 }
 
 fn dash_is_none(name: String) -> String {

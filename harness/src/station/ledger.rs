@@ -32,6 +32,9 @@ struct Account {
     insertions: u32,
     failures_in_a_row: u32,
     golden: Option<Golden>,
+    /// From the start of a run until a unit is known to be safe to remove.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    check_first: bool,
 }
 
 /// How the last golden-unit check in a socket ended.
@@ -89,6 +92,15 @@ impl Ledger {
 
     pub(super) fn count_insertion(&mut self, socket: &Socket) -> Result<()> {
         self.account_mut(socket).insertions += 1;
+        self.save()
+    }
+
+    pub(super) fn must_check_first(&self, socket: &Socket) -> bool {
+        self.account(socket).check_first
+    }
+
+    pub(super) fn set_check_first(&mut self, socket: &Socket, check_first: bool) -> Result<()> {
+        self.account_mut(socket).check_first = check_first;
         self.save()
     }
 

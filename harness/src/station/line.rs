@@ -21,6 +21,7 @@ use super::{
     release::Tries,
     retests::Register,
     view::{Place, SocketView, View},
+    wording::CHECK_FIRST,
 };
 use crate::{
     StationFault,
@@ -81,8 +82,16 @@ impl Line {
             log(&format!("LINE STOPPED: {}", stop.reason));
         }
         let watch = Watch::of_station(&sockets.iter().map(|socket| &socket.job).collect::<Vec<_>>(), &store)?;
+        let place = |socket: &Socket| {
+            let check_first = ledger.must_check_first(socket);
+            if check_first {
+                log(&format!("[{}] If the last unit is still there: {CHECK_FIRST}", socket.name));
+            }
+            Place { check_first, ..Place::default() }
+        };
+        let places = sockets.iter().map(place).collect();
         let state = Mutex::new(State {
-            places: vec![Place::default(); sockets.len()],
+            places,
             labels,
             ledger,
             register: Register::of(&store)?,

@@ -59,7 +59,7 @@ impl Line {
             Order::Scan { socket, barcode } => self.change(|state| self.scan(state, socket.as_deref(), &barcode)),
             Order::Choose { socket } => self.change(|state| {
                 let socket = self.find(&socket).inspect_err(|_| self.withdraw_verdicts(state))?;
-                if matches!(state.places[socket].phase, Phase::Done { .. }) {
+                if matches!(state.places[socket].phase, Phase::Done { .. } | Phase::Refused { .. }) {
                     state.places[socket].clear(Phase::Empty);
                 }
                 Ok(())

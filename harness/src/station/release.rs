@@ -30,7 +30,9 @@ impl Line {
     pub(super) fn release(&self, badge: Option<&str>) -> Result<()> {
         let mut tries = self.tries.lock().unwrap_or_else(PoisonError::into_inner);
         let stop = self.state().ledger.held().context("no consecutive failures hold the line")?.to_owned();
-        let supervisor = self.needs_badge().then(|| self.identify(&mut tries, badge, &stop)).transpose()?;
+        let supervisor = self.needs_badge().then(|| self.identify(&mut tries, badge, &stop)).transpose();
+        // What is no badge may have been a unit.
+        let supervisor = supervisor.inspect_err(|_| self.change(|state| self.withdraw_verdicts(state)))?;
         self.change(|state| {
             // A release that cannot be recorded does not happen.
             self.logbook.write(&state.labels, Entry::Released { stop: &stop, supervisor })?;

@@ -37,9 +37,11 @@ impl Register {
         }
         tests.retain(|run| {
             let same_test = run.device == job.profile.name && run.suite == job.suite.name && run.station != SAVED_FILES;
-            same_test && run.simulated == job.is_simulated() && matches!(run.verdict, Verdict::Pass | Verdict::Fail)
+            same_test && run.simulated == job.is_simulated()
         });
-        let Some(RunSummary { verdict, .. }) = tests.iter().max_by_key(|run| run.started) else { return Ok(None) };
+        tests.sort_by_key(|run| run.started);
+        let tests: Vec<_> = tests.iter().filter_map(|run| decided(store, run)).collect();
+        let Some(verdict) = tests.last() else { return Ok(None) };
         if let Some(retests) = job.fixture.line.retests.filter(|&retests| tests.len() > retests as usize) {
             bail!("{serial} has reached the retest limit of {retests}; its last verdict, {verdict}, stands");
         }
@@ -62,6 +64,18 @@ impl Register {
             spellings.extend((its_key == key).then_some(written));
         }
         Ok(spellings)
+    }
+}
+
+/// The verdict of a run that counts as a test. Switching the station off does not undo a failure.
+fn decided(store: &Store, run: &RunSummary) -> Option<Verdict> {
+    match run.verdict {
+        Verdict::Pass | Verdict::Fail => Some(run.verdict),
+        Verdict::Interrupted => {
+            let has_failed = store.run(&run.run_id).ok()?.deciding_steps().any(|step| step.verdict == Verdict::Fail);
+            has_failed.then_some(Verdict::Fail)
+        }
+        _ => None,
     }
 }
 

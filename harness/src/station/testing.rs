@@ -17,7 +17,7 @@ use super::{
     history::Outcome,
     line::State,
     view::{Phase, Question, Testing},
-    wording::Wording,
+    wording::{CHECK_FIRST, Wording},
 };
 use crate::{
     engine::{Abort, Entry, Expects, Job, Member, Operator, Picture, Unit, run_together},
@@ -51,6 +51,7 @@ impl Line {
                 self.say(member, &format!("Testing {}", unit.serial));
                 loads.push((member, unit.clone(), testing.abort.clone()));
                 state.places[member].phase = Phase::Testing(testing);
+                complain(state.ledger.set_check_first(&self.sockets[member], true));
             }
         }
         ensure!(!loads.is_empty(), "no unit is waiting in that chamber");
@@ -81,6 +82,13 @@ impl Line {
     }
 }
 
+/// A ledger that cannot be saved still counts in memory.
+fn complain(saved: Result<()>) {
+    if let Err(cause) = saved {
+        log(&format!("{cause:#}"));
+    }
+}
+
 impl Attendant<'_> {
     fn job(&self) -> &Job {
         self.line.sockets[self.socket].job_for(&self.unit.serial)
@@ -99,9 +107,8 @@ impl Attendant<'_> {
         self.line.change(|state| {
             self.announce(&outcome, safe_to_remove, state.places[self.socket].missed_scan);
             let earlier_stop = state.ledger.stop(&self.line.sockets);
-            if let Err(cause) = state.ledger.count_result(socket, &outcome.serial, verdict) {
-                log(&format!("{cause:#}"));
-            }
+            complain(state.ledger.count_result(socket, &outcome.serial, verdict));
+            complain(state.ledger.set_check_first(socket, !safe_to_remove));
             if let Some(stop) = state.ledger.stop(&self.line.sockets) {
                 log(&format!("LINE STOPPED: {}", stop.reason));
                 if earlier_stop.as_ref() != Some(&stop) {
@@ -132,11 +139,7 @@ impl Attendant<'_> {
         }
         outcome.wording.summary.iter().chain(&outcome.wording.advice).for_each(|sentence| say(sentence));
         outcome.reason.iter().for_each(|reason| say(&format!("For the engineer: {reason}")));
-        say(if safe_to_remove {
-            "Safe to remove."
-        } else {
-            "DO NOT REMOVE it before you have checked its rails and temperature."
-        });
+        say(if safe_to_remove { "Safe to remove." } else { CHECK_FIRST });
     }
 
     fn seen(&self) -> MutexGuard<'_, Seen> {

@@ -15,6 +15,7 @@ pub(super) struct Wording {
     pub(super) advice: Option<String>,
 }
 
+pub(super) const CHECK_FIRST: &str = "DO NOT REMOVE it before you have checked its rails and temperature.";
 const TRY_AGAIN: &str = "The unit has no verdict. Scan it again. If this comes back, call a technician.";
 
 /// Station errors that the operator can mend: words of the reason, what they mean, and what to do.

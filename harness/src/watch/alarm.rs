@@ -132,7 +132,7 @@ impl Alarm {
                 break status;
             }
             if let Err(cause) = patience() {
-                child.kill().and_then(|()| child.wait())?;
+                program.kill(&mut child)?;
                 return Err(cause);
             }
             thread::sleep(Duration::from_millis(10));

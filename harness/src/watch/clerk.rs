@@ -81,7 +81,11 @@ fn work(tasks: &Receiver<Task>, sentry: Option<Link>) -> Vec<String> {
     let tell = |word| sentry.as_ref().map(|sentry| sentry.tell(word));
     loop {
         match tasks.recv_timeout(due.saturating_duration_since(Instant::now())) {
-            Ok(Task::Open(case)) => cases.push(*case),
+            Ok(Task::Open(case)) => {
+                // A run that is resumed must not show the temperatures that it died with.
+                Status::remove(&case.folder);
+                cases.push(*case);
+            }
             Ok(Task::Raise(raised)) => {
                 let (outbox, alarm) = *raised;
                 if outbox.post(&alarm).is_err() {

@@ -61,6 +61,8 @@ pub(super) struct Outbox {
 pub(super) struct Letter {
     format: u32,
     fixture: Option<PathBuf>,
+    #[serde(default)]
+    command: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) alarm: Option<Alarm>,
 }
@@ -85,7 +87,7 @@ impl Outbox {
 
     /// Looked for each time, so that one which is put back is found.
     pub(super) fn program(&self) -> Result<External> {
-        External::find(&self.command, self.home.clone()).context(self.post.key())
+        External::find(&self.command, self.home.clone()).map(External::unattended).context(self.post.key())
     }
 
     /// Each resume has a letter of its own, which the delivery of an earlier one cannot remove.
@@ -103,7 +105,8 @@ impl Outbox {
     }
 
     fn write(&self, name: &str, alarm: Option<Alarm>) -> io::Result<Held> {
-        let letter = Letter { format: FORMAT, fixture: self.fixtures.first().cloned(), alarm };
+        let (fixture, command) = (self.fixtures.first().cloned(), self.command.clone());
+        let letter = Letter { format: FORMAT, fixture, command, alarm };
         // Made like any other file, since another user may have to deliver it.
         let (draft, path) = (self.folder.join(format!(".{name}")), self.folder.join(name));
         let mut file = File::create(&draft)?;
@@ -113,10 +116,15 @@ impl Outbox {
         Ok(Held { path, _lock: file })
     }
 
-    /// A letter whose fixture file has gone is for whoever comes next.
+    /// A letter is also for a file beside its own that names the same program, since a station may start again with
+    /// fewer sockets. One whose fixture file has gone is for whoever comes next.
     pub(super) fn is_for_us(&self, letter: &Letter) -> bool {
         let is_readable = letter.format <= FORMAT && letter.alarm.is_some() == (self.post == Post::Alarms);
-        is_readable && letter.fixture.as_ref().is_none_or(|it| self.fixtures.contains(it) || !it.exists())
+        let is_ours = |file: &PathBuf| {
+            let is_beside = self.fixtures.iter().any(|own| own.parent() == file.parent());
+            self.fixtures.contains(file) || (is_beside && letter.command == self.command) || !file.exists()
+        };
+        is_readable && letter.fixture.as_ref().is_none_or(is_ours)
     }
 
     pub(super) fn note_trouble(&self, trouble: Option<&str>) {

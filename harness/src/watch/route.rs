@@ -2,7 +2,7 @@
 
 use std::path::{self, Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use dmdhil_dmd::digest;
 use dmdhil_reports::Store;
 
@@ -69,7 +69,7 @@ impl Route {
     }
 
     pub(super) fn check_alarm(&self) -> Result<()> {
-        self.alarms().map_or(Ok(()), |outbox| outbox.program().map(drop))
+        self.alarms().map_or(Ok(()), |outbox| outbox.program()?.check_mode().context(Post::Alarms.key()))
     }
 
     fn outbox(&self, post: Post, command: &[String]) -> Option<Outbox> {

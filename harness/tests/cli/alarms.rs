@@ -168,6 +168,25 @@ fn a_program_that_hangs_holds_up_neither_the_power_down_nor_the_verdict() {
 }
 
 #[test]
+fn a_program_that_hangs_is_killed_with_all_that_it_started() {
+    let hangs = |name| {
+        let child = format!("until test -e go || test ! -e s.yaml; do sleep 0.1; done; touch {name}.left");
+        format!("{name}: [sh, -c, 'test -e {name} && exit; touch {name}; ({child}) & wait']")
+    };
+    let line = format!("{}, {}", hangs("hook"), hangs("alarm"));
+    let bench = bench(BARE_FIXTURE, "[{use: program, with: {command: ['false']}}]", &line);
+    bench.dmdhil(RUN).json(1);
+    let outboxes = ["outbox", "alarms"];
+    let station = fs::read_dir(bench.path("results/stations")).unwrap().next().unwrap().unwrap().path();
+    let is_letter = |entry: fs::DirEntry| !entry.file_name().to_string_lossy().starts_with('.');
+    let has_letters = |outbox: &&str| fs::read_dir(station.join(outbox)).unwrap().flatten().any(is_letter);
+    eventually(|| (!outboxes.iter().any(has_letters)).then_some(()));
+    bench.write("go", "");
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    assert!(!bench.path("hook.left").exists() && !bench.path("alarm.left").exists());
+}
+
+#[test]
 fn an_alarm_that_cannot_be_written_to_the_store_still_goes_out() {
     let steps = "[{use: program, on_failure: continue, with: {command: ['false']}}, \
                  {use: program, with: {command: [sh, -c, 'until test -s alarmed; do sleep 0.1; done']}}, \
@@ -180,6 +199,7 @@ fn an_alarm_that_cannot_be_written_to_the_store_still_goes_out() {
 #[test]
 fn a_missing_alarm_program_is_refused_and_a_missing_hook_is_named() {
     bench(BARE_FIXTURE, LONG, "alarm: [./missing]").dmdhil(RUN).refused("`line.alarm`: there is no program");
+    bench(BARE_FIXTURE, LONG, "alarm: [./s.yaml]").dmdhil(RUN).refused("is not executable");
     let outcome = bench(BARE_FIXTURE, LONG, "hook: [./missing]").dmdhil(RUN);
     assert!(outcome.status == 0 && outcome.stderr.contains("`line.hook`: there is no program"), "{}", outcome.stderr);
 }

@@ -60,6 +60,8 @@ const GOLDEN: &str = "golden: {serial: G, every: 8 h}";
 #[case::golden_again(GOLDEN, "G n G y A y", 0, "G fail, G pass, A pass", "golden unit failed")]
 #[case::golden_lapses("golden: {serial: G, every: 1 ns}", "G y A", 0, "G pass", "golden-unit check is due")]
 #[case::worn("socket_life: 1", "A y B /replaced C y", 0, "A pass, C pass", "replace it")]
+#[case::label_of_the_only_socket("", "@1 A y @B y", 0, "A pass, @B pass", "PASS")]
+#[case::slip_in_a_command("", "A y /Lot /opertor /7 y", 0, "A pass, /7 pass", "######## NO VERDICT")]
 #[case::nobody_answers("", "A", 0, "A error", "STATION ERROR")]
 fn the_line_keeps_its_rules(
     #[case] rules: &str,
@@ -80,6 +82,24 @@ fn a_restart_forgets_no_count_and_no_stop() {
     assert_eq!(tested(&shift(&bench, "", "A C n").json(3)), "C fail");
     let view = shift(&bench, "", "D /release E y").json(0);
     assert_eq!((tested(&view).as_str(), &view["sockets"][0]["insertions"]), ("E pass", &json!(4)));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_station_that_is_killed_forgets_neither_a_failure_nor_that_its_unit_may_have_power() {
+    let bench = line_with("retests: 0");
+    let steps = "steps: [{use: power-up}, {use: program, on_failure: continue, with: {command: ['false']}}, \
+                 {use: ask, with: {question: Good?, answer: yes}}]";
+    let server = serve(bench.write("s.yaml", format!("suite: s\n{steps}")), "");
+    server.order(json!({ "order": "scan", "barcode": "A" }));
+    server.wait_for(|socket| socket["question"].is_object());
+    drop(server);
+
+    let again = shift(&bench, "", "a");
+    assert_eq!(again.json(0)["sockets"][0]["check_first"], true);
+    assert!(again.stderr.contains("DO NOT REMOVE") && again.stderr.contains("retest limit"), "{}", again.stderr);
+    assert_eq!(tested(&shift(&bench, "", "B y").json(0)), "B fail");
+    assert_eq!(shift(&bench, "", "").json(0)["sockets"][0]["check_first"], false);
 }
 
 #[test]
@@ -156,6 +176,19 @@ fn the_hook_gets_every_result_despite_an_outage_and_a_crash() {
     let mut runs: Vec<Value> = delivered.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     runs.sort_by_key(|run| std::cmp::Reverse(run["serial"].to_string()));
     assert_eq!(tested(&json!({ "recent": runs })), "$(A) pass, B fail, C interrupted, D pass");
+}
+
+#[cfg(unix)]
+#[rstest]
+#[case("cat >> delivered", true)]
+#[case("cat >> elsewhere", false)]
+fn a_result_is_delivered_after_its_socket_was_given_up_but_not_to_another_hook(#[case] hook: &str, #[case] is: bool) {
+    let rules = |hook| format!("hook: [sh, -c, 'test -e online && {hook}']");
+    let bench = line_with(&rules("cat >> delivered"));
+    assert_eq!(shift(&bench, "", "A y").json(0)["undelivered"]["results"], 1);
+    bench.write("online", "").write("g.yaml", format!("{BARE_FIXTURE}line: {{{}}}", rules(hook)));
+    bench.dmdhil("station s.yaml --device DLP3944-Q1 --fixture g.yaml --terminal --json").json(0);
+    assert_eq!([bench.path("delivered").exists(), bench.path("elsewhere").exists()], [is, false]);
 }
 
 #[test]
@@ -344,6 +377,21 @@ fn guessing_shuts_the_release_and_a_pin_in_the_fixture_file_is_refused() {
         in_clear.refused("`dmdhil badge`");
         assert!(!in_clear.stderr.contains("47114711"), "{}", in_clear.stderr);
     }
+}
+
+#[test]
+fn a_unit_that_is_scanned_as_a_badge_finds_no_verdict_and_a_label_makes_its_socket_ready() {
+    let bench = line_with(&format!("consecutive_failures: 1, supervisors: {{{LEAD}}}"));
+    let server = serve(&bench, "--fixture f.yaml");
+    pass(&server, 0, "A");
+    server.order(json!({ "order": "scan", "socket": "2", "barcode": "B" }));
+    let question = server.wait_at(1, |it| it["question"].is_object())["question"]["id"].take();
+    server.order(json!({ "order": "answer", "socket": "2", "question": question, "text": "n" }));
+    server.wait_at(1, |it| it["phase"] == "done");
+    assert_eq!(server.order(json!({ "order": "release", "badge": "NEW-UNIT" })), 409);
+    assert_eq!(server.wait_for(|_| true)["previous"], "A");
+    server.order(json!({ "order": "choose", "socket": "1" }));
+    assert_eq!(server.wait_for(|_| true)["phase"], "empty");
 }
 
 #[test]

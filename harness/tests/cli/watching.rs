@@ -1,5 +1,7 @@
 //! `status`, `history`, `serve` and the progress in a log. The page itself has a system test.
 
+use std::process::Stdio;
+
 use jiff::Timestamp;
 use rstest::rstest;
 use serde_json::{Value, json};
@@ -47,6 +49,11 @@ fn another_terminal_sees_how_far_a_soak_is_until_its_runner_dies() {
     let after = status(&bench);
     assert_eq!((&after["runs"], &after["dead"][0]["state"]), (&json!([]), &json!("dead")));
     assert!(after["dead"][0]["expected_end"].is_null() && after["dead"][0]["temperatures"].is_null());
+    let resume = format!("resume {} --json --sim-speed 1", seen["run_id"].as_str().unwrap());
+    let resumed = Running::until(&bench, &resume, "flash").0;
+    let mut again = status(&bench)["runs"][0].take();
+    assert!(again["state"] == "running" && again["updated"].take() != after["dead"][0]["updated"], "{again}");
+    drop(resumed);
     bench.dmdhil(&format!("resume {} --json", seen["run_id"].as_str().unwrap())).json(0);
     assert_eq!(status(&bench)["dead"], json!([]));
 }
@@ -61,6 +68,16 @@ fn a_redirected_log_has_a_line_for_each_tenth(#[case] steps: &str, #[case] amoun
     let log = with_steps(steps).dmdhil(&format!("{SIM} A")).stderr;
     let lines = log.lines().filter(|line| [amount, "SIMULATED", "array "].iter().all(|part| line.contains(part)));
     assert!((10..30).contains(&lines.count()), "{log}");
+}
+
+#[test]
+fn a_log_that_nobody_reads_holds_up_no_run() {
+    let name = "x".repeat(150);
+    let wait = format!("{{use: wait, name: {name}, repeat: 600, with: {{duration: 1 ms}}}}");
+    let bench = with_steps(&format!("steps: [{{use: power-up}}, {wait}]"));
+    let mut command = bench.command(&format!("{SIM} A"));
+    let mut run = Running(command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap());
+    assert!(eventually(|| run.0.try_wait().unwrap()).success());
 }
 
 /// Three units, one of them tested twice.

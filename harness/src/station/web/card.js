@@ -14,7 +14,11 @@ export class Card {
     onScan(this.scanner, (code) => scan(code, this));
     this.part(".question").onsubmit = (event) => {
       event.preventDefault();
-      this.answer(this.reply.value);
+      const text = this.reply.value;
+      if (!this.line.sockets.some((socket) => `@${socket.name}` === text.trim())) return this.answer(text);
+      // A socket's label is no answer.
+      this.reply.value = "";
+      scan(text);
     };
     for (const word of ["yes", "no"]) this.part(`[value=${word}]`).onclick = () => this.answer(word);
     for (const order of ["abort", "start"]) this.part(`.${order}`).onclick = () => this.order({ order });

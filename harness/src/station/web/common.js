@@ -18,7 +18,7 @@ export const $ = (selector) => document.querySelector(selector);
 
 // A refusal may begin with a serial, whose letters must stay as they are.
 export const sentence = (text) =>
-  text ? text.replace(/^(the|it|a|no|that|too|name|duplicate|socket|unknown) /, (word) => word[0].toUpperCase() + word.slice(1)) : "";
+  text ? text.replace(/^(the|it|if|a|no|that|too|name|duplicate|socket|unknown) /, (word) => word[0].toUpperCase() + word.slice(1)) : "";
 
 export function write(element, text) {
   if (element.textContent !== (text ?? "")) element.textContent = text ?? "";

@@ -149,6 +149,10 @@ $("#relabel").onclick = () => {
   ask($("#labels"), "labels");
   $("#labels [name=lot]").select();
 };
+// The Enter may end a unit's scan, so the station is told, for other tabs and for the units that are being tested.
+$("#labels").onkeydown = (event) => {
+  if (event.key === "Enter" && event.target.matches("input")) sessionStorage.lostScan = true;
+};
 $("#release").onclick = () => {
   if (line.needs_badge) ask($("#supervisor"), "release");
   else if (confirm("Has the cause been found?")) send({ order: "release" }).catch((refusal) => alert(refusal.message));
@@ -164,6 +168,9 @@ document.addEventListener("keydown", (event) => {
   lastKey = performance.now();
 }, { capture: true });
 
+// While another window has the keyboard, scans go there.
+window.addEventListener("blur", () => cards.forEach((card) => card.withhold()));
+
 async function poll() {
   if (!sessionStorage.lostScan) return call("/api/state");
   sessionStorage.removeItem("lostScan");
@@ -177,6 +184,7 @@ for (;;) {
   const online = await poll().then(() => true, () => false);
   $("#offline").hidden = online;
   $("#sockets").hidden = !online;
+  $("#deaf").hidden = document.hasFocus();
   // Nobody knows what is done at the sockets meanwhile.
   if (!online) for (const card of cards.values()) card.withhold();
   await new Promise((wake) => setTimeout(wake, POLL_MS));

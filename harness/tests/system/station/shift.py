@@ -118,6 +118,37 @@ def supervisor_and_labels(browser, folder):
         try_unit(page, 1, "B")
 
 
+def scans_that_go_astray(browser, folder):
+    with station(browser, folder, 1) as (page, _):
+        word = page.locator(".word")
+        try_unit(page, 1, "A")
+        page.get_by_role("button", name="Change").click()
+        with page.expect_response(lambda reply: "lost" in (reply.request.post_data or "")):
+            scan(page, "NEW")
+        page.reload()
+        expect(word).to_have_text("NO VERDICT")
+
+        # Playwright's tabs never lose the keyboard.
+        try_unit(page, 1, "B")
+        expect(page.get_by_text("SCANS DO NOT ARRIVE")).to_be_hidden()
+        page.evaluate("() => { document.hasFocus = () => false; dispatchEvent(new Event('blur')); }")
+        expect(page.get_by_text("SCANS DO NOT ARRIVE")).to_be_visible()
+        expect(word).to_have_text("NO VERDICT")
+        look(page, "deaf")
+
+
+def label_in_an_answer(browser, folder):
+    (folder / "suite.yaml").write_text(
+        "suite: s\nsteps: [{use: ask, with: {question: Colour?, expect: {equals: red}}}]"
+    )
+    with visiting(browser, folder, "station suite.yaml --device DLP3944-Q1 --fixture sim --fixture sim") as (page, _):
+        expect(page.locator("#chooser")).to_be_focused()
+        scan(page, "@1", "A")
+        page.get_by_label("Colour?").click()
+        scan(page, "@2", "B")
+        expect(page.locator(".word")).to_have_text(["WAITING FOR YOU"] * 2)
+
+
 def every_state(browser, folder):
     with station(browser, folder, 4, more="--inject lid-open@SN-0003") as (page, _):
         try_unit(page, 1, "SN-0001")
@@ -128,4 +159,12 @@ def every_state(browser, folder):
         look(page, "station")
 
 
-main(stray_scans, scan_while_busy, lost_connection, supervisor_and_labels, every_state)
+main(
+    stray_scans,
+    scan_while_busy,
+    lost_connection,
+    supervisor_and_labels,
+    scans_that_go_astray,
+    label_in_an_answer,
+    every_state,
+)
