@@ -32,6 +32,10 @@ pub struct Screening {
     pub series: Series,
     /// Whether whole dark lines along the array's edge would have been found.
     pub sees_edge_lines: bool,
+    /// Whether black shows enough of the array to be placed by itself, which takes light.
+    pub follows_black: bool,
+    /// Whether two photographs of white are the very same.
+    pub repeats_white: bool,
     array: Geometry,
     frames: Vec<Kept>,
 }
@@ -104,6 +108,8 @@ pub fn screen_series(
         optics,
         series,
         sees_edge_lines: views.iter().all(|view| view.sees_edge_lines),
+        follows_black: views.iter().all(|view| view.follows_black),
+        repeats_white: views.iter().any(|view| view.repeats_white),
         array: array.clone(),
         frames: views.into_iter().flat_map(|view| view.frames).collect(),
     })

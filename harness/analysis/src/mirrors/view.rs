@@ -46,6 +46,8 @@ pub(super) struct View {
     pub states: States,
     pub optics: Optics,
     pub sees_edge_lines: bool,
+    pub follows_black: bool,
+    pub repeats_white: bool,
     /// Of the lit exposures.
     pub frames: Vec<Kept>,
 }
@@ -100,7 +102,7 @@ pub(super) fn analyse(
     let most_loss =
         MOST_LOSS * registration.focus.contrast * sensor.white / development.slope_at(sensor.black + sensor.white);
 
-    let (mut first, mut shots) = (first.into_iter(), Vec::new());
+    let (mut first, mut shots, mut whites) = (first.into_iter(), Vec::new(), Vec::new());
     for (index, exposure) in exposures.iter().enumerate() {
         let frame = first.next().map_or_else(|| next().map(|it| development.apply(it)), Ok)?;
         if frame.raw.loss() > most_loss {
@@ -109,6 +111,7 @@ pub(super) fn analyse(
         if exposure.pattern == Pattern::WHITE && index != FIRST_WHITE {
             raw.check_unclipped(frame.raw.image(), &quad, &exposure.stem)?;
         }
+        whites.extend((exposure.pattern == Pattern::WHITE).then(|| frame.raw.image().some_in(&quad)));
         let movement = match index {
             FIRST_WHITE => Some(Movement::default()),
             _ => tracker.follow(frame.image(), exposure)?,
@@ -148,6 +151,8 @@ pub(super) fn analyse(
         bad_pixels: bad_pixel_count,
         movement: shots.iter().filter_map(|shot| shot.movement).map(|it| it.most).fold(0.0, f64::max),
     };
+    let follows_black = shots.iter().any(|shot| shot.exposure.pattern == Pattern::BLACK && shot.movement.is_some());
+    let repeats_white = (1..whites.len()).any(|index| whites[..index].contains(&whites[index]));
     let lit = photos.split_off(all.len() - exposures.len());
     let keep = |(Shot { exposure, movement, .. }, photo)| {
         let (development, mapping) = (development.clone(), mapping.clone());
@@ -157,6 +162,8 @@ pub(super) fn analyse(
         states,
         optics,
         sees_edge_lines: registration.sees_edge_lines,
+        follows_black,
+        repeats_white,
         frames: shots.into_iter().zip(lit).map(keep).collect(),
     })
 }

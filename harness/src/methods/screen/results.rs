@@ -116,6 +116,16 @@ fn blind_spots(screening: &Screening) -> Vec<Measurement> {
             the array's edge would look like its border; focus better, or give a mirror more pixels";
         spots.push(unseen(EDGE_LINES, why));
     }
+    if screening.repeats_white {
+        let why = "two photographs of white are the very same, so a mirror that flickers may be missed; see that the \
+            camera exposes a new frame each time";
+        spots.push(unseen("fresh_frames", why));
+    }
+    if screening.series == Series::Pair && !screening.follows_black {
+        let why = "black shows nothing of the array. If the light was off for it, bright mirrors are missed; if it has \
+            moved, they are out of place";
+        spots.push(unseen("black_frame", why));
+    }
     if screening.series == Series::Pair {
         spots.extend([
             unseen(

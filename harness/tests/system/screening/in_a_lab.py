@@ -91,6 +91,17 @@ def test_solid_fields_do_not_pass_dark_lines_along_the_edge(device, surround, si
         assert not found and ("1 row short" if side == "bottom" else "2 columns short") in result["reason"]
 
 
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.9])
+@pytest.mark.parametrize("side", ["top", "left"])
+def test_solid_fields_find_a_dark_run_from_a_corner(side, share):
+    _, columns, rows, _, _ = DEVICES[SQUARE]
+    size = (int(share * columns), 1) if side == "top" else (1, int(share * rows))
+    run = {(x, y): "dark" for x in range(size[0]) for y in range(size[1])}
+    result = photograph_and_screen(LabCamera(SQUARE, replace(USUAL, surround=0.005), 7, Lab()), run, True)
+    found = [(it["kind"], it["column"], it["row"], it["columns"], it["rows"]) for it in result["defects"]]
+    assert (result["verdict"], found) == ("fail", [("dark", 0, 0, *size)]), result["reason"]
+
+
 @pytest.mark.parametrize("device, counted", [(SQUARE, True), (DIAMOND, False)])
 def test_a_lattice_that_does_not_show_is_owned_up_to(device, counted):
     result = photograph_and_screen(LabCamera(device, replace(HARDEST, surround=0.005), 5, Lab()), {}, True)

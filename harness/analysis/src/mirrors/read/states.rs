@@ -117,6 +117,11 @@ pub(in crate::mirrors) fn states(
     let stuck: HashMap<Site, Kind> = stuck.keys().map(kind_of).collect();
     let bad = kinds::name(shots, &stuck, &surprises);
     check_unmoved(lattice, shots, &bad, reach)?;
+    // In a pair, a mirror that is lit on black alone is the sign that black has moved unseen.
+    let is_lone_black = shots.len() == 2 && shots[black_index].movement.is_none();
+    if is_lone_black && bad.values().any(|bad| bad.kind == Kind::Unstable) {
+        return Err(Error::Unplaced { stem: shots[black_index].stem() });
+    }
     let mut wrong = vec![Vec::new(); shots.len()];
     for (index, changes) in &surprises {
         let surprising = changes.iter().map(|change| change.site).filter(|site| !stuck.contains_key(site));

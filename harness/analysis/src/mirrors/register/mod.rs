@@ -13,6 +13,7 @@ mod focus;
 mod locate;
 mod mapping;
 mod movement;
+mod notch;
 mod part;
 mod probes;
 mod registration;

@@ -9,6 +9,7 @@ use super::focus::LEAST_SAMPLING;
 use super::locate::Mounting;
 use super::mapping::{Freedom, Mapping};
 use super::movement::Movement;
+use super::notch;
 use super::probes::{self, find_all};
 use super::registration::{ALL_IN_VIEW, Registration, fitted};
 use super::track::{self, Anchors};
@@ -99,17 +100,39 @@ fn fit_outline(
     array: &Geometry,
     lit: Area,
     way: &Quad,
-    white: Image,
+    (white, dim): (Image, Option<Image>),
     black: f32,
 ) -> Result<(Mapping, Vec<Edge>), Error> {
     let rim = probes::around(lit, ALL_IN_VIEW, A_SIDE, Probe::SHORT);
-    let (mut mapping, mut edges) = (Mapping::through(lit, way)?, Vec::new());
-    for reach in [(0.02 * (lit[1][0] - lit[0][0])).max(6.0), 2.0] {
-        edges =
-            find_all(&rim, array, &mapping, white, Search::within(reach, Some(black))).into_iter().flatten().collect();
-        mapping = fitted(mapping, &edges, Freedom::Lens)?;
+    let find = |mapping: &Mapping, reach| find_all(&rim, array, mapping, white, Search::within(reach, Some(black)));
+    let fit = |mapping, found: Vec<Option<Edge>>| {
+        let edges: Vec<Edge> = found.into_iter().flatten().collect();
+        fitted(mapping, &edges, Freedom::Lens).map(|mapping| (mapping, edges))
+    };
+    let find_and_level = |mapping: &Mapping| {
+        let is_stuck_on = |probe: &Probe, edge: &Edge| {
+            let across = mapping.step(probe.at, probe.towards_light);
+            let pixel = |halves: i32| [0, 1].map(|axis| edge.line.seen[axis] + f64::from(halves) / 2.0 * across[axis]);
+            // The dim frame may have moved by a mirror.
+            let most = |image: Image| (-1..=3).filter_map(|it| image.between(pixel(it))).fold(black, f32::max) - black;
+            dim.is_some_and(|dim| most(dim) > 0.4 * most(white))
+        };
+        let mut found = find(mapping, 2.0);
+        let sides = rim.chunks(A_SIDE as usize).zip(found.chunks_mut(A_SIDE as usize));
+        let steps = sides.map(|side| usize::from(notch::level(array, mapping, side, is_stuck_on))).sum::<usize>();
+        (found, steps > 0)
+    };
+    let rough = Mapping::through(lit, way)?;
+    let found = find(&rough, (0.02 * (lit[1][0] - lit[0][0])).max(6.0));
+    let (mapping, _) = fit(rough, found)?;
+    let (found, has_steps) = find_and_level(&mapping);
+    let (mapping, edges) = fit(mapping, found)?;
+    if !has_steps {
+        return Ok((mapping, edges));
     }
-    Ok((mapping, edges))
+    // The fit before may have been too far off for some probes to find their edge.
+    let (found, _) = find_and_level(&mapping);
+    fit(mapping, found)
 }
 
 /// The outline of a white field, whichever way up it is and however fit for screening.
@@ -120,7 +143,7 @@ pub(in crate::mirrors) fn measure_outline(
     black: f32,
 ) -> Result<(Mapping, Vec<Edge>), Error> {
     let size = minus(outline(array)[1], outline(array)[0]);
-    fit_outline(array, outline(array), &quad.orientations(size[0] / size[1])?[0], white, black)
+    fit_outline(array, outline(array), &quad.orientations(size[0] / size[1])?[0], (white, None), black)
 }
 
 /// Registers from the outline of the white field, once it is known how many lines that holds.
@@ -134,7 +157,7 @@ pub(in crate::mirrors) fn register_by_outline(
     let way = ways(array, quad)?.into_iter().find(|way| way.lies(mounting)).ok_or(Error::Sideways)?;
     // A whole side of the outline may not go astray.
     let register = |lit: Area| {
-        let (mapping, edges) = fit_outline(array, lit, &way, white, black)?;
+        let (mapping, edges) = fit_outline(array, lit, &way, (white, Some(dim)), black)?;
         Ok(Registration { lit, ..Registration::new(array, mapping, ALL_IN_VIEW, &edges, 4 * A_SIDE as usize * 4 / 5)? })
     };
     let size = minus(outline(array)[1], outline(array)[0]);
