@@ -176,7 +176,7 @@ def test_a_wrong_probe_factor_is_an_error(build, one_scope, factor, rail, words)
 
 
 @pytest.mark.parametrize(
-    "name, step", [("scope", "timing-margins"), ("meter", "thermal-soak"), ("rail_scope", "power-down")]
+    "name, step", [("scope", "timing-margins"), ("meter", "supply-currents"), ("rail_scope", "power-down")]
 )
 def test_a_pulled_instrument_is_an_error(build, name, step):
     lab = build()
