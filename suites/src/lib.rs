@@ -25,7 +25,7 @@ use dmdhil_dmd::{
 use formula::Formula;
 pub use level::Level;
 pub use limits::LimitRule;
-pub use source::{Source, first_released, stock_names};
+pub use source::{Source, first_released, stock_names, stock_text};
 pub use syntax::{OnFailure, OnMarginal};
 
 /// A suite with nothing left to expand.

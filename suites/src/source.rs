@@ -23,6 +23,11 @@ pub fn stock_names() -> impl Iterator<Item = &'static str> {
     STOCK.names()
 }
 
+/// The text of a stock suite, or of a part that those include.
+pub fn stock_text(name: &str) -> Result<&'static str, Error> {
+    STOCK.find(name).map(|(_, text)| text).ok_or_else(|| Error::Unknown(name.into()))
+}
+
 /// The text of one suite.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

@@ -4,6 +4,7 @@ mod bench;
 mod faults;
 mod files;
 mod filing;
+mod help;
 mod init;
 mod invocation;
 mod power;
@@ -22,7 +23,7 @@ use std::{
     process::ExitCode,
 };
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use invocation::{Exit, Invocation};
 
 use crate::{roles::guard, watch::sentry};
@@ -77,7 +78,8 @@ enum Command {
 }
 
 pub(crate) fn main() -> ExitCode {
-    let Cli { invocation, command } = Cli::try_parse().unwrap_or_else(|mistake| {
+    let parsed = help::arranged(Cli::command()).try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
+    let Cli { invocation, command } = parsed.unwrap_or_else(|mistake| {
         if mistake.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
             let _ = writeln!(io::stdout(), "{:#}", serde_json::json!({ "error": mistake.to_string() }));
         }

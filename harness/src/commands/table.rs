@@ -1,17 +1,35 @@
 //! Plain tables for the terminal.
 
-use comfy_table::{Table, presets};
+use comfy_table::{ColumnConstraint, ContentArrangement, Table, Width, presets};
 use dmdhil_dmd::{Measurement, units};
 
 use crate::terminal::printable;
 
-/// Aligned columns under a header.
+const GAP: u16 = 2;
+
+/// Aligned columns under a header. They are folded to fit a terminal; a pipe or a file gets a line for each row.
 pub(super) fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    folded(header, rows, terminal_size::terminal_size_of(std::io::stdout()).map(|(width, _)| width.0))
+}
+
+fn folded<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+    width: Option<u16>,
+) -> String {
+    let rows = Vec::from_iter(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
     let mut table = Table::new();
-    table.load_style(presets::NOTHING).set_header(header);
-    table.add_rows(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
-    for column in table.column_iter_mut() {
-        column.set_padding((0, 2));
+    table.load_style(presets::NOTHING).set_header(header).add_rows(&rows);
+    for (index, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((0, GAP));
+        // Names, numbers and paths get copied, so no word is cut.
+        let words = rows.iter().map(|row| row[index].as_str()).chain([header[index]]).flat_map(|it| it.split(' '));
+        let longest = words.map(|word| word.chars().count()).max().unwrap_or(0);
+        let least = u16::try_from(longest).unwrap_or(u16::MAX).saturating_add(GAP);
+        column.set_constraint(ColumnConstraint::LowerBoundary(Width::Fixed(least)));
+    }
+    if let Some(width) = width {
+        table.set_content_arrangement(ContentArrangement::Dynamic).set_width(width.saturating_add(GAP));
     }
     table.trim_fmt()
 }
@@ -32,4 +50,18 @@ pub(super) fn measurements<'a>(measurements: impl IntoIterator<Item = &'a Measur
         ]
     };
     table(["Check", "Verdict", "Value", "Limit", "Margin", "Source", "Note"], measurements.into_iter().map(row))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_table_is_folded_between_words_and_only_for_a_terminal() {
+        let row = ["20270114-093012-5f3a9c01de".to_owned(), "a reason that goes on ".repeat(6).trim().to_owned()];
+        let narrow = folded(["Run", "Reason"], [row.clone()], Some(50));
+        assert!(narrow.lines().all(|line| line.len() <= 50), "{narrow}");
+        assert_eq!(Vec::from_iter(narrow.split_whitespace().skip(2)).join(" "), row.join(" "));
+        assert_eq!(folded(["Run", "Reason"], [row], None).lines().count(), 2);
+    }
 }

@@ -169,7 +169,7 @@ impl Catalog {
         self.families.iter().copied().flatten()
     }
 
-    pub(super) fn find(&self, name: &str) -> Result<&'static Registered> {
+    pub(crate) fn find(&self, name: &str) -> Result<&'static Registered> {
         let unknown = || anyhow!(unknown("method", name, self.all().map(|it| it.name)));
         self.all().find(|method| method.name == name).ok_or_else(unknown)
     }

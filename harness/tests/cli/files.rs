@@ -20,6 +20,17 @@ fn the_starter_files_are_valid_and_are_never_overwritten(
 }
 
 #[test]
+fn a_printed_stock_suite_is_valid_and_a_method_shows_its_options() {
+    let bench = Workbench::new();
+    bench.write("mine.yaml", bench.dmdhil("suites production").stdout);
+    let steps = |suite| bench.dmdhil(&format!("check {suite} --device DLP470NE --json")).json(0)["found"].clone();
+    assert_eq!(steps("mine.yaml"), steps("production"));
+    assert!(bench.dmdhil("suites --method timing-margins").stdout.contains("One of: training, scope."));
+    bench.dmdhil("suites --method wiat").refused("wait");
+    bench.dmdhil("suites prodution").refused("production");
+}
+
+#[test]
 fn every_stock_suite_suits_every_device() {
     let bench = Workbench::new();
     for suite in items(&bench.dmdhil("suites --json").json(0)["suites"]) {

@@ -4,6 +4,7 @@ mod coverage;
 mod devices;
 mod estimate;
 mod judges;
+mod suites;
 
 use std::path::Path;
 
@@ -16,7 +17,7 @@ use indexmap::IndexMap;
 use serde_json::json;
 
 pub(super) use self::coverage::by_reason;
-use super::{Cli, Exit, Invocation, table::table};
+use super::{Cli, Exit, Invocation};
 use crate::{
     engine::{Job, Recipe, parse_parameter},
     methods::{self, CATALOG},
@@ -32,8 +33,14 @@ pub(super) enum Command {
         #[arg(long, requires = "device")]
         yaml: bool,
     },
-    /// List the stock suites and the test methods
-    Suites,
+    /// List the stock suites and the test methods, or show one
+    Suites {
+        /// Print this stock suite, to start one of your own from
+        suite: Option<String>,
+        /// Show the options of this method
+        #[arg(long, conflicts_with = "suite")]
+        method: Option<String>,
+    },
     /// Check a suite, profile, fixture file or command map without touching any hardware
     Check {
         /// A file, or the name of a stock suite
@@ -98,7 +105,9 @@ impl Command {
         match self {
             Self::Devices { device: None, .. } => devices::list(invocation)?,
             Self::Devices { device: Some(device), yaml } => devices::show(invocation, &Profile::load(&device)?, yaml)?,
-            Self::Suites => suites(invocation)?,
+            Self::Suites { suite: Some(name), .. } => suites::show(invocation, &name)?,
+            Self::Suites { method: Some(name), .. } => suites::show_method(invocation, &name)?,
+            Self::Suites { .. } => suites::list(invocation)?,
             Self::Check { file, device, fixture, parameters } => {
                 let kind = Kind::of(&file)?;
                 let mut jobs = Vec::new();
@@ -163,17 +172,4 @@ fn check_suite(
         devices.iter().zip(&jobs).filter(|(device, job)| job.is_ok() || !is_kit(device)).map(describe).collect();
     planned.extend(jobs.into_iter().flatten());
     Ok(found)
-}
-
-fn suites(invocation: &Invocation) -> Result<()> {
-    let mut suites = Vec::new();
-    for name in dmdhil_suites::stock_names() {
-        suites.push([name.to_owned(), Suite::load(name, &[])?.description.unwrap_or_default()]);
-    }
-    let methods: Vec<_> = CATALOG.all().map(|method| [method.name.to_owned(), method.summary()]).collect();
-    let named = |rows: &[[String; 2]]| {
-        Vec::from_iter(rows.iter().map(|[name, text]| json!({ "name": name, "description": text })))
-    };
-    let document = json!({ "suites": named(&suites), "methods": named(&methods) });
-    invocation.print(&document, || format!("{}\n\n{}", table(["Suite", ""], suites), table(["Method", ""], methods)))
 }

@@ -17,7 +17,7 @@ use super::{Exit, Invocation, table::table};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Show what a scope's or logic analyser's CSV export holds
+    /// Show what a capture from a scope, a logic analyser or SPICE holds
     Inspect(inspect::Inspect),
     /// Judge captured supply rails by a device's power rules
     CheckPower(check::CheckPower),

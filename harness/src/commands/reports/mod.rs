@@ -30,7 +30,7 @@ pub(super) enum Command {
     Stats(stats::Stats),
     /// Write runs as STDF, JUnit, CSV or Parquet
     Export(exchange::Export),
-    /// Add the runs in an STDF or CSV file to the store
+    /// Add the runs in an STDF, ATDF or CSV file to the store
     Import(exchange::Import),
     /// Find records that were altered, damaged or lost
     Verify(upkeep::Verify),
