@@ -42,7 +42,8 @@ pub(super) fn show_method(invocation: &Invocation, name: &str) -> Result<()> {
         [name.clone(), default, format!("{} {}", help(option), choices(option)).trim().to_owned()]
     };
     let rows = Vec::from_iter(schema.as_value()["properties"].as_object().into_iter().flatten().map(row));
-    let options = if rows.is_empty() { "It has no options.".into() } else { table(["Option", "Default", ""], rows) };
+    let options =
+        if rows.is_empty() { "It has no options.".into() } else { table(["Option", "Default, in SI", ""], rows) };
     invocation.print(&schema, || format!("{name}: {}\n\n{options}", help(schema.as_value())))
 }
 
