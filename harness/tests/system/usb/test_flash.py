@@ -31,4 +31,4 @@ class Flash(Station):
     def test_a_probe_without_permission_gets_its_udev_rule(self):
         self.blank()
         error = self.result(self.start_without_permission("flash", "--fixture", "blank.yaml"), 3)["error"]
-        self.assertIn('ATTR{idProduct}=="0002"', error)
+        self.assertIn('ATTRS{idProduct}=="0002"', error)
