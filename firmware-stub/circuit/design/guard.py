@@ -28,9 +28,13 @@ OUTPUTS = [
     ("KEEP_LOGIC", "INPUT", None),
     ("KEEP_LOGIC", "SIGNALS", "NO_SIGNALS"),
     ("KEEP_RELEASE", "RELEASE", None),
-    ("ALIVE", "UNPARK", None),
-    ("ALIVE", "LIGHT", None),
+    ("KEEP_LIGHT", "UNPARK", None),
+    ("KEEP_LIGHT", "LIGHT", None),
 ]
+
+# Three NOR gates make KEEP_LIGHT of ALIVE and KEEP_RELEASE. ALIVE alone is back with the first pulse after
+# a debugger's halt, and the next could clock in the levels that the pins had before it.
+LIGHT_GATES = [("ALIVE", "ALIVE", ".dead"), ("KEEP_RELEASE", "KEEP_RELEASE", ".late"), (".dead", ".late", "KEEP_LIGHT")]
 
 
 def seconds_held() -> list[float]:
@@ -45,7 +49,7 @@ def add(circuit: Circuit) -> None:
     sheet = circuit.sheet("guard", "The guard: outputs that outlast the firmware, and fall in order")
     timer(sheet)
     flip_flops(sheet)
-    discharge_gates(sheet)
+    gates(sheet)
     for at, supply in enumerate(["+5V", *["+3V3"] * 8]):
         sheet.two(capacitor(100e-9), (66 + 8 * at, 79), "v", supply, "GND")
 
@@ -87,14 +91,14 @@ def flip_flops(sheet: Sheet) -> None:
         sheet.box(parts.FLIP_FLOPS, (10 + 27 * chip, 43), left, right | {"VCC": "+3V3", "GND": "GND"}, 12)
 
 
-def discharge_gates(sheet: Sheet) -> None:
-    sheet.note((2, 63), "A rail is discharged unless it is on or being checked")
+def gates(sheet: Sheet) -> None:
+    sheet.note((2, 63), "A rail is discharged unless it is on or being checked. Park and light wait for RAMP")
+    units = [(f"ON{rail}", f"CHECK{rail}", f"DRAIN{rail}") for rail in range(1, 6)] + LIGHT_GATES
     for chip in range(2):
         left: Nets = {}
         right: Nets = {}
         for unit in range(1, 5):
-            rail = 4 * chip + unit
-            a, b, y = (f"ON{rail}", f"CHECK{rail}", f"DRAIN{rail}") if rail <= 5 else ("GND", "GND", None)
+            a, b, y = units[4 * chip + unit - 1]
             left |= {f"A{unit}": a, f"B{unit}": b}
             right[f"Y{unit}"] = y
         sheet.box(parts.NOR_GATES, (10 + 27 * chip, 68), left, right | {"VCC": "+3V3", "GND": "GND"})

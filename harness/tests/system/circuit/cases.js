@@ -139,7 +139,7 @@ if (process.argv.includes('--all')) {
 } else {
   holds('DLP3944-Q1', 'lightest', 'high', 'MCU reset');
   holds('DLP3020-Q1', 'lightest', 'scattered', 'loss of supply');
-  holds('DLP470NE', 'heaviest', 'low', 'debugger halt');
+  holds('DLP3944-Q1', 'lightest', 'low', 'debugger halt');
   holds('DLP470NE', 'heaviest', 'low', 'test of a loss');
   holds('DLP781NE', 'heaviest', 'apart', 'power-down');
 }
