@@ -23,7 +23,7 @@ use std::{
     process::ExitCode,
 };
 
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use invocation::{Exit, Invocation};
 
 use crate::{roles::guard, watch::sentry};
@@ -78,8 +78,9 @@ enum Command {
 }
 
 pub(crate) fn main() -> ExitCode {
-    let parsed = help::arranged(Cli::command()).try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
-    let Cli { invocation, command } = parsed.unwrap_or_else(|mistake| {
+    let Cli { invocation, command } = Cli::try_parse().unwrap_or_else(|mistake| {
+        // A call for help comes this way too, so no other start need lay the help out.
+        let mistake = help::arranged(Cli::command()).try_get_matches().err().unwrap_or(mistake);
         if mistake.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
             let _ = writeln!(io::stdout(), "{:#}", serde_json::json!({ "error": mistake.to_string() }));
         }

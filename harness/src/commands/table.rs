@@ -20,18 +20,18 @@ fn folded<const N: usize>(
     let rows = Vec::from_iter(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
     let mut table = Table::new();
     table.load_style(presets::NOTHING).set_header(header).add_rows(&rows);
-    for (index, column) in table.column_iter_mut().enumerate() {
+    for column in table.column_iter_mut() {
         column.set_padding((0, GAP));
+    }
+    let Some(width) = width else { return table.trim_fmt() };
+    for (index, column) in table.column_iter_mut().enumerate() {
         // Names, numbers and paths get copied, so no word is cut.
         let words = rows.iter().map(|row| row[index].as_str()).chain([header[index]]).flat_map(|it| it.split(' '));
         let longest = words.map(|word| word.chars().count()).max().unwrap_or(0);
         let least = u16::try_from(longest).unwrap_or(u16::MAX).saturating_add(GAP);
         column.set_constraint(ColumnConstraint::LowerBoundary(Width::Fixed(least)));
     }
-    if let Some(width) = width {
-        table.set_content_arrangement(ContentArrangement::Dynamic).set_width(width.saturating_add(GAP));
-    }
-    table.trim_fmt()
+    table.set_content_arrangement(ContentArrangement::Dynamic).set_width(width.saturating_add(GAP)).trim_fmt()
 }
 
 /// Measurements with their limits and verdicts.
