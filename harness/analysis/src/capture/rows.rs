@@ -1,5 +1,6 @@
 //! Reads the rows of samples. Blocks of lines are parsed in parallel and joined in order.
 
+use multiversion::multiversion;
 use rayon::prelude::*;
 
 use super::{
@@ -7,7 +8,8 @@ use super::{
     dialect::Cell,
     finish,
     layout::{Layout, Time},
-    number, settings,
+    number::Numbers,
+    settings,
     source::{Source, decode},
     table::Table,
 };
@@ -45,7 +47,7 @@ fn parse(mut source: Source, layout: &Layout) -> Result<Rows, Problem> {
                     Ok::<_, Problem>(source.fill(&mut block.text)?)
                 })
             },
-            || parsing.par_iter_mut().with_max_len(1).for_each(|block| parser.parse(block)),
+            || parsing.par_iter_mut().with_max_len(1).for_each(|block| parse_block(&parser, block)),
         );
         refilled?;
         if parsing[0].text.is_empty() && waiting[0].text.is_empty() {
@@ -53,6 +55,11 @@ fn parse(mut source: Source, layout: &Layout) -> Result<Rows, Problem> {
         }
         std::mem::swap(&mut parsing, &mut waiting);
     }
+}
+
+#[multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt"))]
+fn parse_block(parser: &Parser, block: &mut Block) {
+    parser.parse(block);
 }
 
 struct Block {
@@ -86,7 +93,7 @@ impl Rows {
     }
 
     /// Checks that a row may follow those before it.
-    #[inline]
+    #[inline(always)]
     fn admit(&mut self, line: usize, time: f64) -> Result<(), Problem> {
         if self.stray.is_some() {
             let (line, text) = self.stray.take().unwrap_or_default();
@@ -101,18 +108,14 @@ impl Rows {
     }
 
     /// Adds the time and the channels' values of the latest line.
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, row: &[f64]) -> Result<(), Problem> {
         self.admit(self.lines, row[0])?;
         self.time.push(row[0]);
         for ((samples, extent), &value) in self.channels.iter_mut().zip(&row[1..]) {
-            let value = match value.abs() {
-                size if size < SCPI_OVER_RANGE => value,
-                size if size.is_finite() && size > SCPI_NO_READING => f64::NAN,
-                _ => value * f64::INFINITY,
-            };
-            extent.include(value);
-            samples.push(value as f32);
+            // Nearly every value is within those before it, and needs no other test.
+            let is_new = !(extent.min..=extent.max).contains(&value);
+            samples.push(if is_new { new_reading(value, extent) } else { value as f32 });
         }
         Ok(())
     }
@@ -139,11 +142,30 @@ impl Rows {
     }
 }
 
+#[cold]
+fn new_reading(value: f64, extent: &mut Extent) -> f32 {
+    let value = match value.abs() {
+        size if size < SCPI_OVER_RANGE => value,
+        size if size.is_finite() && size > SCPI_NO_READING => f64::NAN,
+        _ => value * f64::INFINITY,
+    };
+    extent.include(value);
+    value as f32
+}
+
 /// Where a column's number goes: place 0 of a row is the time, and the channels follow.
 #[derive(Clone, Copy)]
 struct Slot {
     place: usize,
     per_base: f64,
+}
+
+impl Slot {
+    #[inline(always)]
+    fn in_base_unit(self, value: f64) -> f64 {
+        // A division adds a quarter to the time that a number takes. Left to itself, the compiler divides by 1 too.
+        if self.per_base == 1.0 { value } else { std::hint::black_box(value) / self.per_base }
+    }
 }
 
 struct Parser<'a> {
@@ -169,6 +191,7 @@ impl<'a> Parser<'a> {
         Self { layout, slots }
     }
 
+    #[inline(always)]
     fn parse(&self, Block { text, rows }: &mut Block) {
         let dialect = self.layout.dialect;
         let swapped: Vec<u8>;
@@ -179,12 +202,13 @@ impl<'a> Parser<'a> {
         } else {
             &*text
         };
+        let numbers = Numbers::new(with_points);
         let mut row = vec![0.0; 1 + rows.channels.len()];
         let mut at = 0;
         while at < text.len() && rows.problem.is_none() {
             rows.lines += 1;
-            let outcome = if let Some(length) = self.plain_row(&with_points[at..], &mut row) {
-                at += length;
+            let outcome = if let Some(next) = self.plain_row(&numbers, at, &mut row) {
+                at = next;
                 rows.push(&row)
             } else {
                 let length = memchr::memchr(b'\n', &text[at..]).map_or(text.len() - at, |end| end + 1);
@@ -197,31 +221,30 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Reads a line of bare numbers, as nearly all are, in one pass. Gives its length.
-    #[inline]
-    fn plain_row(&self, bytes: &[u8], row: &mut [f64]) -> Option<usize> {
-        let delimiter = self.layout.dialect.delimiter;
-        let mut rest = bytes;
+    /// Reads a line of bare numbers, as nearly all are, in one pass. Gives the start of the next.
+    #[inline(always)]
+    fn plain_row(&self, numbers: &Numbers, mut at: usize, row: &mut [f64]) -> Option<usize> {
+        let (text, delimiter) = (numbers.text, self.layout.dialect.delimiter);
         for (column, slot) in self.slots.iter().enumerate() {
             if column > 0 {
-                rest = rest.strip_prefix(&[delimiter])?;
+                text.get(at).filter(|&&byte| byte == delimiter)?;
+                at += 1;
             }
-            while let [b' ', after @ ..] = rest {
-                rest = after;
+            while *text.get(at)? == b' ' {
+                at += 1;
             }
-            let length = match slot {
+            at += match slot {
                 Some(slot) => {
-                    let (value, length) = number::leading(rest)?;
-                    row[slot.place] = value / slot.per_base;
+                    let (value, length) = numbers.at(at)?;
+                    row[slot.place] = slot.in_base_unit(value);
                     length
                 }
-                None => rest.iter().position(|&byte| matches!(byte, b'\n' | b'"') || byte == delimiter)?,
+                None => text[at..].iter().position(|&byte| matches!(byte, b'\n' | b'"') || byte == delimiter)?,
             };
-            rest = &rest[length..];
         }
-        let end = rest.iter().position(|&byte| !matches!(byte, b'\r' | b' ') && byte != delimiter)?;
-        let whole = rest[end] == b'\n' && row[0].is_finite() && !matches!(self.layout.time, Time::Clock { .. });
-        whole.then_some(bytes.len() - rest.len() + end + 1)
+        at += text[at..].iter().position(|&byte| !matches!(byte, b'\r' | b' ') && byte != delimiter)?;
+        let whole = text[at] == b'\n' && row[0].is_finite() && !matches!(self.layout.time, Time::Clock { .. });
+        whole.then_some(at + 1)
     }
 
     /// Reads any other line: quoted or blank cells, units, comments, a footer.
@@ -267,7 +290,7 @@ impl<'a> Parser<'a> {
                 (Cell::Clock(whole, fraction), Time::Clock { first, .. }) if slot.place == 0 => {
                     (whole - first.0) as f64 + (fraction - first.1)
                 }
-                (Cell::Number(value), _) => value / slot.per_base,
+                (Cell::Number(value), _) => slot.in_base_unit(value),
                 (Cell::Scaled(value), _) => value,
                 (Cell::Blank, _) => f64::NAN,
                 _ => return Err(Problem::NotANumber { line, column: column + 1, text: text.to_owned() }),

@@ -3,10 +3,11 @@
 //! A rail that is switched off keeps falling, at any pace, until it is discharged. One that stops on
 //! the way, creeps and falls only later, or keeps rising again, was still meant to be up.
 
-use std::{borrow::Cow, ops::Range};
+use std::ops::Range;
 
 use super::{
     Times,
+    buffers::Samples,
     cycles::Scene,
     signal::Extreme,
     track::{BRIEF, Cycle, Track},
@@ -37,7 +38,7 @@ struct Descent<'a> {
     /// The first sample, and the samples in a block.
     first: usize,
     length: usize,
-    volts: Cow<'a, [f32]>,
+    volts: Samples<'a>,
     time: Times<'a>,
     /// Each block's distance from ground.
     sizes: Vec<f64>,

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::{
     Series,
+    buffers::Buffers,
     offset::{Cause, Offset},
     signal::Signal,
     spans::{Moment, Span},
@@ -30,14 +31,15 @@ pub(super) struct Scene<'a> {
 }
 
 impl<'a> Scene<'a> {
-    pub(super) fn new(profile: &'a Profile, waveforms: &'a [Series], corrected: Cause) -> Self {
+    pub(super) fn new(profile: &'a Profile, waveforms: &'a [Series], corrected: Cause, buffers: &'a Buffers) -> Self {
         let is_long = waveforms.iter().any(|wave| wave.samples.len() > LONG);
         let rails_a_thread = if is_long { profile.rails.len() } else { 1 };
         let (rails, others): (Vec<_>, Vec<_>) = waveforms.iter().partition(|wave| profile.rail(&wave.name).is_some());
-        let track =
-            |wave: &'a Series| Some(Track::new(profile, profile.rail(&wave.name)?, Signal::new(wave)?, corrected));
+        let track = |wave: &'a Series| {
+            Some(Track::new(profile, profile.rail(&wave.name)?, Signal::new(wave, buffers)?, corrected))
+        };
         let tracks = rails.into_par_iter().with_min_len(rails_a_thread).with_max_len(1).filter_map(track).collect();
-        let others = others.into_par_iter().filter_map(Signal::new).collect();
+        let others = others.into_par_iter().filter_map(|wave| Signal::new(wave, buffers)).collect();
         let mut scene = Self { profile, rails_a_thread, tracks, others, cycles: Vec::new() };
         scene.cycles = scene.find_cycles();
         scene.doubt_noise();

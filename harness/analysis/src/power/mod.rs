@@ -12,6 +12,7 @@
 
 mod assign;
 mod bound;
+mod buffers;
 mod collapse;
 mod cycles;
 mod delay;
@@ -21,7 +22,9 @@ mod offset;
 mod order;
 mod pins;
 mod sag;
+mod search;
 mod signal;
+mod smooth;
 mod spans;
 #[cfg(test)]
 mod tests;
@@ -30,6 +33,7 @@ mod track;
 use std::borrow::Cow;
 
 pub use assign::{AssignError, Wiring, assign, assign_series};
+use buffers::Buffers;
 use cycles::Scene;
 use dmdhil_dmd::{
     Measurement, Profile, Verdict,
@@ -119,12 +123,13 @@ pub fn check(profile: &Profile, waveforms: &[Waveform], event: Event) -> Judgeme
 
 /// As [`check`].
 pub fn check_series(profile: &Profile, waveforms: &[Series], event: Event) -> Judgement {
-    let scene = Scene::new(profile, waveforms, Cause::Instrument);
+    let buffers = Buffers::default();
+    let scene = Scene::new(profile, waveforms, Cause::Instrument, &buffers);
     let (as_read, offset) = (judge(&scene, event), scene.doubtful_offset());
     drop(scene);
     // A large reading while a rail is off may be the probe's or the board's, so both are tried.
     let Some((rail, offset)) = offset else { return as_read };
-    let corrected = judge(&Scene::new(profile, waveforms, offset.cause), event);
+    let corrected = judge(&Scene::new(profile, waveforms, offset.cause, &buffers), event);
     let pairs = as_read.checks.into_iter().zip(corrected.checks);
     Judgement {
         checks: pairs.map(|(as_read, corrected)| offset.reconcile(rail, as_read, corrected)).collect(),

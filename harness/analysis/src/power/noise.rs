@@ -1,6 +1,10 @@
 //! What the instrument added to a waveform: quantisation, noise and clipping. All three are read
 //! from the samples, because few files say anything about them.
 
+use multiversion::multiversion;
+
+use super::search::{find, greatest, highest};
+
 /// Points in each stretch that is looked at for noise.
 const POINTS: usize = 16;
 const MOST_STRETCHES: usize = 256;
@@ -111,24 +115,6 @@ fn is_bounded(volts: &[f32]) -> bool {
     median(&mut crests).is_some_and(|crest| crest < most)
 }
 
-/// The greatest of `sign` × each sample.
-pub(super) fn highest(volts: &[f32], sign: f32) -> f32 {
-    greatest(volts.len(), |range| volts[range].iter().map(|volt| sign * volt))
-}
-
-/// Keeps several maxima side by side, so that the compiler can use vector instructions.
-fn greatest<I: Iterator<Item = f32>>(count: usize, values: impl Fn(std::ops::Range<usize>) -> I) -> f32 {
-    const LANES: usize = 16;
-    let mut lanes = [f32::NEG_INFINITY; LANES];
-    let whole = count - count % LANES;
-    for start in (0..whole).step_by(LANES) {
-        for (lane, value) in lanes.iter_mut().zip(values(start..start + LANES)) {
-            *lane = if value > *lane { value } else { *lane };
-        }
-    }
-    lanes.into_iter().chain(values(whole..count)).fold(f32::NEG_INFINITY, f32::max)
-}
-
 pub(super) fn median(values: &mut [f32]) -> Option<f32> {
     (!values.is_empty()).then(|| *values.select_nth_unstable_by(values.len() / 2, f32::total_cmp).1)
 }
@@ -165,6 +151,7 @@ fn flicker_rate(volts: &[f32]) -> f32 {
 }
 
 /// The smallest change from one sample to the next, or infinity if nothing changes.
+#[multiversion(targets("x86_64+avx2"))]
 fn least_change(volts: &[f32]) -> f32 {
     let next = &volts[1..];
     -greatest(next.len(), |range| {
@@ -197,14 +184,11 @@ fn lone_changes(volts: &[f32], size: f32) -> (u32, u32) {
 /// Whether the waveform rests at `level` far longer than at any level between its extremes.
 fn rests_at(volts: &[f32], level: f32, extremes: [f32; 2]) -> bool {
     const SHORTEST: usize = 4;
-    if volts.iter().filter(|&&volt| volt == level).count() < SHORTEST {
-        return false;
+    let (mut there, mut next) = (0, 0);
+    while let Some(start) = find(volts, next, |volt| volt == level) {
+        next = start + volts[start..].iter().take_while(|&&volt| volt == level).count();
+        there = there.max(next - start);
     }
-    let (mut there, mut elsewhere, mut run) = (0, 0, 0);
-    for (&before, &volt) in volts.iter().zip(&volts[1..]) {
-        run = (run + 1) * usize::from(volt == before);
-        there = there.max(run * usize::from(volt == level));
-        elsewhere = elsewhere.max(run * usize::from((volt != extremes[0]) & (volt != extremes[1])));
-    }
-    there + 1 >= SHORTEST.max(2 * (elsewhere + 1))
+    let mut elsewhere = volts.chunk_by(|a, b| a == b).filter(|rest| !extremes.contains(&rest[0]));
+    there >= SHORTEST && elsewhere.all(|rest| 2 * rest.len() <= there)
 }

@@ -2,7 +2,7 @@
 
 use dmdhil_dmd::{Measurement, Verdict, profile::Rail, units::Volts};
 
-use super::{noise, signal::Signal, spans::find};
+use super::{noise, search::find, signal::Signal};
 
 /// A scope's own offset, in steps of its converter and as a share of the rail (both assumed).
 const USUAL_CODES: f32 = 3.5;

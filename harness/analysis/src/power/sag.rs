@@ -8,8 +8,9 @@ use super::{
     bound::{Bound, Level},
     collapse,
     cycles::Scene,
+    search::{find, highest},
     signal::Extreme,
-    spans::{Span, find},
+    spans::Span,
     track::{BRIEF, Cycle, Track},
 };
 
@@ -53,7 +54,7 @@ fn lowest_between_ramps(track: &Track, range: Range<usize>) -> Option<Extreme> {
     let climb = |volts: &mut dyn Iterator<Item = &[f32]>, forward: bool| {
         let (mut top, mut length) = (f32::NEG_INFINITY, 0);
         for chunk in volts {
-            let (high, low) = (super::noise::highest(chunk, sign), -super::noise::highest(chunk, -sign));
+            let (high, low) = (highest(chunk, sign), -highest(chunk, -sign));
             if low < top.max(high) - drop {
                 for step in 0..chunk.len() {
                     let volt = sign * chunk[if forward { step } else { chunk.len() - 1 - step }];

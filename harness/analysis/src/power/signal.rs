@@ -7,7 +7,10 @@ use rayon::prelude::*;
 
 use super::{
     Kind, Series, Times,
+    buffers::{Buffers, Samples},
     noise::{self, Clipping, Noise},
+    search::{find, highest, near_top},
+    smooth::{Window, smooth},
 };
 
 /// The shortest excursion that must not escape. It sets the coarsest usable time step.
@@ -25,7 +28,8 @@ pub(super) struct Signal<'a> {
     pub name: String,
     pub time: Times<'a>,
     /// Finite, and at least two.
-    volts: Cow<'a, [f32]>,
+    volts: Samples<'a>,
+    buffers: &'a Buffers,
     /// What is taken off each of them. A copy with that done would double the memory.
     offset: f32,
     pub logic: bool,
@@ -51,17 +55,16 @@ pub(super) struct Extreme {
 
 impl<'a> Signal<'a> {
     /// `None` if the waveform has fewer than two readings.
-    pub(super) fn new(waveform: &'a Series) -> Option<Self> {
+    pub(super) fn new(waveform: &'a Series, buffers: &'a Buffers) -> Option<Self> {
         let Series { name, time, samples, kind } = waveform;
         let count = time.count().min(samples.len());
         let first = samples[..count].iter().take(BLANK_ENDS).take_while(|volt| volt.is_nan()).count();
         let last = count - samples[first..count].iter().rev().take(BLANK_ENDS).take_while(|volt| volt.is_nan()).count();
         let (time, samples) = (time.part(first..last), &samples[first..last]);
 
-        let unread = samples.iter().filter(|volt| !volt.is_finite()).count();
-        let (time, volts, over_range) = match unread {
-            0 => (time, samples.into(), Clipping::default()),
-            _ => readings(&time, samples),
+        let (time, volts, over_range) = match find(samples, 0, |volt| !volt.is_finite()) {
+            None => (time, samples.into(), Clipping::default()),
+            Some(_) => readings(&time, samples),
         };
         if volts.len() < 2 {
             return None;
@@ -74,7 +77,7 @@ impl<'a> Signal<'a> {
             }
         };
         let blanks = samples.len() - volts.len();
-        let mut signal = Self::with_noise(name.clone(), time, volts, noise, accuracy);
+        let mut signal = Self::with_noise(name.clone(), time, Samples::new(volts), noise, accuracy, buffers);
         signal.logic = *kind == Kind::Logic;
         signal.clipping = Clipping { low: over_range.low.or(seen.low), high: over_range.high.or(seen.high) };
         signal.hole = match blanks {
@@ -84,7 +87,14 @@ impl<'a> Signal<'a> {
         Some(signal)
     }
 
-    fn with_noise(name: String, time: Times<'a>, volts: Cow<'a, [f32]>, noise: Noise, accuracy: f32) -> Self {
+    fn with_noise(
+        name: String,
+        time: Times<'a>,
+        volts: Samples<'a>,
+        noise: Noise,
+        accuracy: f32,
+        buffers: &'a Buffers,
+    ) -> Self {
         let sigmas = worst_case_sigmas(volts.len());
         let needed = ((sigmas * noise.sigma / QUIET).powi(2) / 2.0) as usize;
         let reach = needed.min((REACH / typical_step(&time)) as usize).min(volts.len() / 100);
@@ -97,6 +107,7 @@ impl<'a> Signal<'a> {
             name,
             time,
             volts,
+            buffers,
             offset: 0.0,
             logic: false,
             accuracy,
@@ -157,19 +168,25 @@ impl<'a> Signal<'a> {
         let [our_low, our_high, their_low, their_high] =
             [self.clipping.low, self.clipping.high, other.clipping.low, other.clipping.high]
                 .map(|level| level.unwrap_or(f32::NAN));
-        let difference = ours.par_iter().zip(&*theirs).with_min_len(BLOCK).map(|(a, b)| {
-            let (a, b) = (a - our_offset, b - their_offset);
-            // Where clipping may have widened the difference, it proves nothing.
-            let widened =
-                (a > b) & ((a <= our_low) | (b >= their_high)) | (a < b) & ((a >= our_high) | (b <= their_low));
-            if widened { 0.0 } else { a - b }
-        });
+        let subtract = |difference: &mut [f32]| {
+            let blocks = difference.par_chunks_mut(BLOCK).zip(ours.par_chunks(BLOCK).zip(theirs.par_chunks(BLOCK)));
+            blocks.for_each(|(differences, (ours, theirs))| {
+                for (difference, (a, b)) in differences.iter_mut().zip(ours.iter().zip(theirs)) {
+                    let (a, b) = (a - our_offset, b - their_offset);
+                    // Where clipping may have widened the difference, it proves nothing.
+                    let widened =
+                        (a > b) & ((a <= our_low) | (b >= their_high)) | (a < b) & ((a >= our_high) | (b <= their_low));
+                    *difference = if widened { 0.0 } else { a - b };
+                }
+            });
+        };
         // One channel may stand for two rails. Zeros that are never written take no memory.
         let is_same = std::ptr::eq(&*ours, &*theirs) && our_offset == their_offset;
-        let difference = if is_same { vec![0.0; ours.len()] } else { difference.collect() };
+        let difference =
+            if is_same { Samples::new(vec![0.0; ours.len()]) } else { self.buffers.filled(ours.len(), subtract) };
         let name = format!("{}-{}", self.name, other.name);
         let (noise, accuracy) = (self.noise.with(other.noise), self.accuracy + other.accuracy);
-        let mut signal = Signal::with_noise(name, time, difference.into(), noise, accuracy);
+        let mut signal = Signal::with_noise(name, time, difference, noise, accuracy, self.buffers);
         let partial = (signal.end() - signal.time.at(0))
             < 0.9 * (self.end().max(other.end()) - self.time.at(0).min(other.time.at(0)));
         signal.hole = partial.then(|| format!("{} and {} were captured over different times", self.name, other.name));
@@ -236,41 +253,18 @@ impl<'a> Signal<'a> {
 
     /// The samples with their noise averaged down. None moves further than noise could have moved
     /// it, so edges and narrow spikes stay.
-    pub(super) fn denoised(&self, range: Range<usize>) -> Cow<'_, [f32]> {
-        if self.reach == 0 || range.is_empty() {
-            let volts = &self.volts[range];
-            return if self.offset == 0.0 {
-                volts.into()
-            } else {
-                volts.iter().map(|volt| volt - self.offset).collect()
-            };
+    pub(super) fn denoised(&self, range: Range<usize>) -> Samples<'_> {
+        let window = Window { reach: self.reach, most: self.sample_allowance(), offset: self.offset };
+        let volts = &self.volts[range.clone()];
+        if self.reach == 0 && self.offset == 0.0 {
+            return Samples::new(volts);
         }
-        let mut means = vec![0.0; range.len()];
-        let blocks = means.par_chunks_mut(BLOCK).enumerate();
-        blocks.for_each(|(block, means)| self.average(range.start + block * BLOCK, means));
-        means.into()
-    }
-
-    /// Fills `means` with the denoised samples from `first` on.
-    fn average(&self, first: usize, means: &mut [f32]) {
-        let (volts, reach, most, offset) = (&*self.volts, self.reach, self.sample_allowance(), self.offset);
-        let share = 1.0 / (2 * reach + 1) as f64;
-        // The window stops at each end, and there it is lopsided.
-        let centre = first.clamp(reach, volts.len() - 1 - reach);
-        let (leaving, entering) = (&volts[centre - reach..], &volts[centre + reach + 1..]);
-        let mut sum: f64 = leaving[..=2 * reach].iter().map(|&volt| f64::from(volt)).sum();
-        let (head, rest) = means.split_at_mut((centre + 1).saturating_sub(first).min(means.len()));
-        let (sliding, tail) = rest.split_at_mut(entering.len().min(rest.len()));
-        head.fill((sum * share) as f32);
-        for ((mean, &enters), &leaves) in sliding.iter_mut().zip(entering).zip(leaving) {
-            sum += f64::from(enters) - f64::from(leaves);
-            *mean = (sum * share) as f32;
-        }
-        tail.fill((sum * share) as f32);
-        for (mean, volt) in means.iter_mut().zip(&volts[first..]) {
-            let raised = if *mean < volt - most { volt - most } else { *mean };
-            *mean = if raised > volt + most { volt + most } else { raised } - offset;
-        }
+        self.buffers.filled(range.len(), |means| {
+            means.par_chunks_mut(BLOCK).enumerate().for_each(|(block, means)| match self.reach {
+                0 => means.iter_mut().zip(&volts[block * BLOCK..]).for_each(|(to, volt)| *to = volt - self.offset),
+                _ => smooth(&self.volts, range.start + block * BLOCK, window, means),
+            });
+        })
     }
 
     /// The highest level (`sign` 1) or the lowest (-1) among denoised samples that start at `offset`.
@@ -278,23 +272,10 @@ impl<'a> Signal<'a> {
     /// The top sample is the level plus the worst of the noise. So the level is the mean of the
     /// samples near the top, unless the top stands out from them by more than noise can.
     pub(super) fn extreme(&self, denoised: &[f32], offset: usize, sign: f32) -> Extreme {
-        let top = noise::highest(denoised, sign);
-        let index = super::spans::find(denoised, 0, |volt| sign * volt >= top).unwrap_or_default();
+        let top = highest(denoised, sign);
+        let index = find(denoised, 0, |volt| sign * volt >= top).unwrap_or_default();
         // Deep enough to take in a level whose noise made the top, and no deeper.
-        let near_top = 1.3 * self.allowance;
-        let (mut below, mut count) = (0.0, 0.0);
-        for chunk in denoised.chunks(256).filter(|chunk| noise::highest(chunk, sign) >= top - near_top) {
-            // In fixed point, since the compiler adds integers side by side but not floats.
-            let (mut sum, mut near) = (0i32, 0i32);
-            let scale = 1e6 / near_top.max(1e-9);
-            for volt in chunk {
-                let depth = (top - sign * volt) * scale;
-                sum += if depth <= 1e6 { depth as i32 } else { 0 };
-                near += i32::from(depth <= 1e6);
-            }
-            below += f64::from(sum) / f64::from(scale);
-            count += f64::from(near);
-        }
+        let (count, below) = near_top(denoised, sign, top, (1.3 * self.allowance).max(1e-9));
         let allowance = f64::from(self.allowance);
         let below = (below / count).min(allowance);
         let independent = (count / (2 * self.reach + 1) as f64).max(1.0);
@@ -331,8 +312,10 @@ impl<'a> Signal<'a> {
                 && (self.volts[after] - self.volts[after - 1]).abs() > steady
         };
         let typical = Some(typical_step(&self.time)).filter(|&step| coarse(step));
-        let step =
-            typical.or_else(|| (1..self.time.count()).find(skipped).map(|i| self.time.at(i) - self.time.at(i - 1)))?;
+        // No step is longer than the stretch that it lies in.
+        let stretches = (1..self.time.count()).step_by(256).map(|from| from..self.time.count().min(from + 256));
+        let long = stretches.filter(|it| coarse(self.time.at(it.end - 1) - self.time.at(it.start - 1)));
+        let step = typical.or_else(|| long.flatten().find(skipped).map(|i| self.time.at(i) - self.time.at(i - 1)))?;
         Some(format!("a time step of {} is too coarse; sample every {} or faster", Seconds(step), Seconds(SPIKE)))
     }
 }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use dmdhil_dmd::{Limit, Measurement, Verdict, units::Seconds};
 
-use super::{Times, signal::Signal};
+use super::{Times, search::find, signal::Signal};
 
 /// When something happened, in seconds.
 #[derive(Debug, Clone, Copy)]
@@ -105,14 +105,6 @@ pub(super) fn inside(signal: &Signal, denoised: &[f32], band: RangeInclusive<f32
         next = end;
     }
     spans
-}
-
-/// The first sample from `start` on that is `wanted`. Whole chunks are tested without branching.
-pub(super) fn find(volts: &[f32], start: usize, wanted: impl Fn(f32) -> bool) -> Option<usize> {
-    const CHUNK: usize = 64;
-    let has_one = |chunk: &[f32]| chunk.iter().fold(false, |found, &volt| found | wanted(volt));
-    let start = start + CHUNK * volts[start..].chunks(CHUNK).position(has_one)?;
-    Some(start + volts[start..].iter().position(|&volt| wanted(volt))?)
 }
 
 struct View<'a> {
