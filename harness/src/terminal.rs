@@ -15,7 +15,7 @@ use dmdhil_reports::{Run, Step};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{
-    engine::{Abort, Expects, Operator, Picture},
+    engine::{Abort, Expects, Operator, Picture, title},
     roles::Attendant,
     stderr::Stderr,
 };
@@ -189,18 +189,6 @@ fn at_carriage_returns(line: io::Result<String>) -> Vec<io::Result<String>> {
         Ok(line) => line.trim_end_matches('\r').split('\r').map(|part| Ok(part.into())).collect(),
         unreadable => vec![unreadable],
     }
-}
-
-/// Such as `timing-margins (logic=min), attempt 2`.
-pub(crate) fn title(step: &Step) -> String {
-    let mut title = step.name.clone();
-    if !step.conditions.is_empty() {
-        title += &format!(" ({})", step.conditions_text());
-    }
-    if step.attempt > 1 {
-        title += &format!(", attempt {}", step.attempt);
-    }
-    title
 }
 
 /// Users' and instruments' text with its control characters spelt out, so that none steers the terminal.

@@ -9,6 +9,7 @@
 mod compare;
 mod error;
 mod exchange;
+mod files;
 mod lot;
 mod page;
 pub mod qualification;

@@ -177,5 +177,5 @@ fn row(step: &Step) -> [String; 5] {
     let remark = step.reason.clone().or_else(|| marginal.map(|each| format!("marginal: {each}")));
     let checks = step.measurements.iter().filter(|each| each.value.is_some()).count();
     let [time, remark] = [Seconds(step.duration).to_string(), remark.unwrap_or_default()];
-    [crate::terminal::title(step), step.verdict.to_string(), checks.to_string(), time, remark]
+    [crate::engine::title(step), step.verdict.to_string(), checks.to_string(), time, remark]
 }

@@ -68,6 +68,11 @@ pub(super) struct Current<'a> {
 }
 
 impl<'a, 'r> Context<'a, 'r> {
+    /// Does what must come before each power-up.
+    pub(crate) fn make_ready(&mut self) -> Result<()> {
+        (self.job.catalog.make_ready)(self)
+    }
+
     /// Where this step stands in the plan.
     pub(crate) fn situation(&self) -> Situation<'a> {
         let planned = self.job.situation(self.current.step);

@@ -28,6 +28,7 @@ mod recorder;
 pub(crate) mod recording;
 mod rules;
 mod sequence;
+mod title;
 mod together;
 mod verdict;
 
@@ -42,6 +43,7 @@ pub(crate) use method::{Catalog, Condition, Held, Method, Power, Registered, Sit
 pub(crate) use operator::{Expects, Operator, Sign, Unattended};
 pub(crate) use outlook::{Amount, Exposure, Temperatures};
 pub(crate) use picture::Picture;
+pub(crate) use title::title;
 pub(crate) use together::{Entry, Member, SharedChamber, check_apart, faults_of, parse_injection, run_together};
 
 const SOFTWARE: &str = concat!("dmdhil ", env!("CARGO_PKG_VERSION"));

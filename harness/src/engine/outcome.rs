@@ -6,7 +6,7 @@ use dmdhil_reports::Step;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
-use crate::terminal::title;
+use super::title;
 
 #[derive(Serialize, Deserialize, PartialEq)]
 struct Outcome {

@@ -17,8 +17,8 @@ use dmdhil_bench::{
 use dmdhil_dmd::{Verdict, units::Seconds};
 use dmdhil_reports::{Condition, Event, Journal, Run, Step, StepStart};
 
+use super::title;
 use super::{Operator, Sign, outcome, recording};
-use crate::terminal::title;
 
 /// The most of a soak's samples that a power cut can take. A killed process loses none.
 const SYNC_EVERY: Duration = Duration::from_secs(1);

@@ -1,4 +1,4 @@
-//! A run that is recorded, and the same run again from its recording. `docs/recording.md` describes both.
+//! A run that is recorded, and the same run again from its recording. `docs/interfaces.md` describes both.
 
 use std::{collections::BTreeMap, fs::File, io::Write, path::Path, path::PathBuf, sync::Arc};
 

@@ -201,7 +201,7 @@ impl<'a> Context<'a, '_> {
                 self.settle(&step.settings)?;
             }
             if power == Power::Up {
-                (self.job.catalog.make_ready)(self)?;
+                self.make_ready()?;
                 self.powered = true;
             }
             self.powered &= power != Power::Down;

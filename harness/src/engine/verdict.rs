@@ -8,8 +8,8 @@ use dmdhil_dmd::{Measurement, Verdict};
 use dmdhil_reports::{Bin, Ending, Run, Step};
 use dmdhil_suites::LimitRule;
 
+use super::title;
 use super::{Job, covers, plan::Planned};
-use crate::terminal::title;
 
 /// How far a run got.
 #[derive(Clone, Copy, PartialEq, Eq)]

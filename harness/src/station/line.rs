@@ -18,8 +18,8 @@ use super::{
     history::History,
     ledger::Ledger,
     logbook::Logbook,
-    release::Tries,
     retests::Register,
+    tries::Tries,
     view::{Place, SocketView, View},
     wording::CHECK_FIRST,
 };

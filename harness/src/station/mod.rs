@@ -17,6 +17,7 @@ mod retests;
 mod scan;
 mod socket;
 mod testing;
+mod tries;
 mod view;
 pub(crate) mod web;
 mod wording;

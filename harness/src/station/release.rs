@@ -1,25 +1,12 @@
 //! Letting a stopped line go on.
 
-use std::{
-    sync::PoisonError,
-    time::{Duration, Instant},
-};
+use std::sync::PoisonError;
 
 use anyhow::{Context, Result, bail, ensure};
 use dmdhil_dmd::digest;
 
-use super::{Line, logbook::Entry};
+use super::{Line, logbook::Entry, tries::Tries};
 use crate::terminal::log;
-
-/// So many wrong badges in a row shut everyone out for a while, since a PIN is soon guessed.
-const MOST_WRONG: u32 = 5;
-const SHUT_FOR: Duration = Duration::from_secs(60);
-
-#[derive(Default)]
-pub(super) struct Tries {
-    wrong_in_a_row: u32,
-    shut_at: Option<Instant>,
-}
 
 impl Line {
     pub(super) fn needs_badge(&self) -> bool {
@@ -47,11 +34,9 @@ impl Line {
 
     fn identify(&self, tries: &mut Tries, badge: Option<&str>, stop: &str) -> Result<&str> {
         let badge = badge.filter(|it| !it.trim().is_empty()).context("a supervisor must give their badge or PIN")?;
-        let is_shut = tries.shut_at.is_some_and(|since| since.elapsed() < SHUT_FOR);
-        ensure!(!is_shut, "too many wrong badges or PINs; wait a minute, and try again");
+        ensure!(!tries.is_shut(), "too many wrong badges or PINs; wait a minute, and try again");
         let Some((name, _)) = self.sockets[0].rules().supervisors.iter().find(|(_, known)| known.fits(badge)) else {
-            tries.wrong_in_a_row += 1;
-            tries.shut_at = (tries.wrong_in_a_row >= MOST_WRONG).then(Instant::now);
+            tries.count_wrong();
             self.logbook.write(&self.state().labels, Entry::ReleaseRefused { stop })?;
             bail!("that is no supervisor's badge or PIN");
         };

@@ -20,8 +20,8 @@ use super::{
     wording::{CHECK_FIRST, Wording},
 };
 use crate::{
-    engine::{Abort, Entry, Expects, Job, Member, Operator, Picture, Unit, run_together},
-    terminal::{log, title},
+    engine::{Abort, Entry, Expects, Job, Member, Operator, Picture, Unit, run_together, title},
+    terminal::log,
 };
 
 /// The operator of one run.

@@ -14,7 +14,7 @@ use super::{
     route::STATIONS,
     status::{Status, moment},
 };
-use crate::terminal::title;
+use crate::engine::title;
 
 /// A runner writes each second, so one that has not for so long is frozen.
 const FROZEN: Seconds = Seconds(30.0);

@@ -18,9 +18,8 @@ use super::{
 };
 use crate::{
     StationFault,
-    engine::{Expects, Job, Operator, Picture, Sign},
+    engine::{Expects, Job, Operator, Picture, Sign, title},
     roles::INTERLOCKS,
-    terminal::title,
 };
 
 pub(crate) struct Watched<'a> {

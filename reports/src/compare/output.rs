@@ -11,9 +11,9 @@ use super::{Comparison, Finding, Shift};
 use crate::error::{Error, Result};
 use crate::exchange::junit_out::{case, legal};
 use crate::figure::{Axis, Bar, Figure, Mark, Plot};
+use crate::files;
 use crate::page::plot::{self, Drawn};
 use crate::page::{self, Shell};
-use crate::store::files;
 
 const PLOTTED: usize = 12;
 /// A comment on a pull request has room for about this many rows a table.

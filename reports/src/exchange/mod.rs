@@ -20,7 +20,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use crate::error::{At, Error, Result};
-use crate::store::files::Draft;
+use crate::files::Draft;
 use crate::{Filter, Store};
 pub use import::{ImportOptions, ImportReport, Imported};
 

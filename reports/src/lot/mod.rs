@@ -14,8 +14,8 @@ use serde::Serialize;
 
 use crate::error::Result;
 use crate::figure::DefectMap;
+use crate::files;
 use crate::stats::units::{Tally, Units};
-use crate::store::files;
 use crate::table::frames::{self, indices, texts};
 use crate::{Filter, RunSummary, Store};
 use process::Process;

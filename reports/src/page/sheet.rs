@@ -9,7 +9,7 @@ use super::row::Row;
 use super::{Shell, plot};
 use crate::Figure;
 use crate::error::Result;
-use crate::store::files;
+use crate::files;
 
 /// The verdict on a capture or a set of photographs, with its evidence.
 #[derive(Debug, Clone)]

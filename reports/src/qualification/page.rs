@@ -8,8 +8,8 @@ use minijinja::{context, value::Serde};
 use super::{Drift, Evidence, StressTest, Unit};
 use crate::error::Result;
 use crate::figure::{Axis, Figure, Line, Mark, Plot};
+use crate::files;
 use crate::page::{self, Shell, plot};
-use crate::store::files;
 
 /// The parameters that have drifted most are drawn, each under one set of conditions.
 const PLOTS: usize = 4;

@@ -14,7 +14,7 @@ use jiff::Timestamp;
 use super::event::{Event, Identity};
 use super::run::Run;
 use crate::error::{At, Error, Result};
-use crate::store::files;
+use crate::files;
 
 const FORMAT: u32 = 1;
 

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::units::Units;
 use crate::error::{Error, Result};
-use crate::store::files;
+use crate::files;
 use crate::table::frames::{self, texts};
 use crate::table::rows::label;
 use crate::table::snapshot::Snapshot;

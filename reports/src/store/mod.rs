@@ -2,7 +2,6 @@
 
 mod bucket;
 pub(crate) mod compact;
-pub(crate) mod files;
 pub(crate) mod listing;
 pub(crate) mod place;
 mod seal;
@@ -23,6 +22,7 @@ use jiff::Timestamp;
 use rayon::prelude::*;
 
 use crate::error::{At, Error, Result};
+use crate::files;
 use crate::record::journal::{Events, Journal};
 use crate::table::batch;
 use crate::table::encode::Encoded;

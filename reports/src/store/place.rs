@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use dmdhil_dmd::digest;
 
 use super::bucket::Bucket;
-use super::files;
 use crate::error::{At, Error, Result};
+use crate::files;
 use crate::table::batch::{self, MANIFEST, MEASUREMENTS, Manifest, RUNS};
 use crate::table::encode::Encoded;
 

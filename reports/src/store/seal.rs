@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{JOURNAL, REPORT, SEAL, files};
+use super::{JOURNAL, REPORT, SEAL};
 use crate::Run;
 use crate::error::{At, Error, Result};
+use crate::files;
 
 const FORMAT: u32 = 1;
 

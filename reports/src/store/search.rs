@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::{LOCK, REPORT, RUNS, SEAL, Store, files};
+use super::{LOCK, REPORT, RUNS, SEAL, Store};
 use crate::error::Result;
+use crate::files;
 use crate::table::frames::{self, texts};
 use crate::table::snapshot::Snapshot;
 use crate::{Filter, RunSummary};

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use dmdhil_dmd::digest;
 
-use super::{Store, files};
+use super::Store;
 use crate::error::{At, Error, Result};
+use crate::files;
 use crate::{Event, RunSummary};
 
 impl Store {

@@ -7,10 +7,11 @@ use std::path::Path;
 
 use jiff::Timestamp;
 
+use super::Store;
 use super::compact::{Candidate, Compacted};
 use super::place::Place;
-use super::{Store, files};
 use crate::error::Result;
+use crate::files;
 use crate::table::batch::{self, FULL, MANIFEST, MEASUREMENTS, MERGED};
 
 /// So many small batches may gather. A report opens each in about a millisecond.

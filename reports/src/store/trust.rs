@@ -6,8 +6,9 @@ use dmdhil_dmd::{Measurement, Verdict};
 
 use super::seal::Seal;
 use super::tabled::Tabled;
-use super::{JOURNAL, LOCK, Store, files};
+use super::{JOURNAL, LOCK, Store};
 use crate::error::{Error, Result};
+use crate::files;
 use crate::table::frames::texts;
 use crate::table::snapshot::Snapshot;
 use crate::{Event, Run, RunSummary};

@@ -6,9 +6,10 @@ use std::collections::HashSet;
 use polars::prelude::DataFrame;
 
 use super::tabled::Tabled;
-use super::{LOCK, Store, files};
+use super::{LOCK, Store};
 use crate::Filter;
 use crate::error::{Error, Result};
+use crate::files;
 use crate::table::frames::texts;
 use crate::table::snapshot::Snapshot;
 

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::rows::label;
 use crate::error::{At, Error, Result};
-use crate::store::files;
+use crate::files;
 
 /// The version of the tables, as in their folder's name.
 pub(crate) const FORMAT: u32 = 1;

@@ -12,7 +12,7 @@ use super::frames::{self, Frames, indices, numbers, owned, texts};
 use super::packed::{self, Packed};
 use super::rows::Entry;
 use crate::error::{Error, Result};
-use crate::store::files;
+use crate::files;
 
 /// Row groups are small, so that one test's rows can be read with few of its neighbours'.
 const ROW_GROUP: usize = 1 << 16;

@@ -11,12 +11,13 @@ use serde_json::json;
 use crate::commands::run::{Document, Labels, Pace};
 use crate::commands::table::table;
 use crate::commands::{Exit, Invocation};
+use crate::engine::title;
 use crate::engine::{
     Abort, Entry, Expects, Job, Member, Operator, Picture, Recipe, check_apart, faults_of, parse_injection,
     parse_parameter, run_together,
 };
 use crate::methods::CATALOG;
-use crate::terminal::{Terminal, title};
+use crate::terminal::Terminal;
 use crate::watch::Watch;
 
 #[derive(clap::Subcommand)]

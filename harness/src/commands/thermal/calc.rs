@@ -10,6 +10,7 @@ use indexmap::IndexMap;
 use serde_json::json;
 
 use super::duty::Duty;
+use super::share::{percentage, share};
 use crate::commands::{Invocation, table};
 
 #[derive(clap::Subcommand)]
@@ -207,20 +208,6 @@ fn power(text: &str) -> Result<Watts> {
     let power: Watts = text.parse()?;
     ensure!(power >= Watts::ZERO, "a power cannot be negative");
     Ok(power)
-}
-
-pub(super) fn share(text: &str) -> Result<Ratio> {
-    let share: Ratio = text.parse()?;
-    ensure!((0.0..=1.0).contains(&share.0), "a share is from 0 to 1, or from 0% to 100%");
-    Ok(share)
-}
-
-/// A share that is never as small as 1 %, so that a bare number above 1 can only be a percentage.
-pub(super) fn percentage(text: &str) -> Result<Ratio> {
-    match text.trim().parse::<f64>() {
-        Ok(percent) if percent > 1.0 => share(&format!("{percent}%")),
-        _ => share(text),
-    }
 }
 
 fn band(text: &str) -> Result<(String, Ratio)> {

@@ -11,7 +11,7 @@ use dmdhil_dmd::units::Ratio;
 use image::ImageReader;
 use serde_json::json;
 
-use super::calc::share;
+use super::share::share;
 use crate::commands::Invocation;
 
 #[derive(clap::Args)]

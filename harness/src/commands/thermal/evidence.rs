@@ -7,7 +7,7 @@ use dmdhil_dmd::units::{Celsius, Ratio, Seconds};
 use dmdhil_reports::qualification::{Assumptions, Life, StressTest};
 use serde::Serialize;
 
-use super::calc::percentage;
+use super::share::percentage;
 use crate::commands::reports::Choice;
 use crate::commands::{Exit, Invocation};
 use crate::terminal::printable;

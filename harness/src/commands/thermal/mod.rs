@@ -5,6 +5,7 @@ mod calc;
 mod chamber;
 mod duty;
 mod evidence;
+mod share;
 
 use anyhow::Result;
 

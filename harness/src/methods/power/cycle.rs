@@ -17,7 +17,6 @@ use super::{
 };
 use crate::{
     engine::{Context, Method, Power, Situation},
-    methods::thermal::make_ready,
     roles::{Currents, Roles, Unable},
 };
 
@@ -120,7 +119,7 @@ impl Method for PowerLoss {
 
 impl PowerCycle {
     fn repeat(&self, cx: &mut Context, ending: Event) -> Result<()> {
-        make_ready(cx)?;
+        cx.make_ready()?;
         let mut findings = Findings::new(cx);
         let (mut begun, mut outcome, cycles) = (0, Ok(()), self.cycles as usize);
         let all = cycles * cx.bench.power.views();

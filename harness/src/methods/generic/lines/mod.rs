@@ -1,5 +1,5 @@
 //! The `python` and `json-lines` steps: a user's program that says what it measures, a line of JSON at a time.
-//! `docs/python.md` has the protocol.
+//! `docs/interfaces.md` has the protocol.
 
 mod message;
 mod python;
