@@ -34,6 +34,7 @@ const GROUPS: [(&str, &[&str]); 7] = [
             "init --bench board --device DLP470NE",
             "check suite.yaml --device DLP470NE --fixture fixture.yaml",
             "suites production",
+            "reference fixture camera",
             "devices DLP470NE",
             "faults --device DLP3020-Q1",
             "campaign suite.yaml --device DLP3020-Q1",

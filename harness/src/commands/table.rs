@@ -24,14 +24,29 @@ fn folded<const N: usize>(
         column.set_padding((0, GAP));
     }
     let Some(width) = width else { return table.trim_fmt() };
-    for (index, column) in table.column_iter_mut().enumerate() {
-        // Names, numbers and paths get copied, so no word is cut.
+    // Names, numbers and paths get copied, so no word is cut.
+    let least = std::array::from_fn::<_, N, _>(|index| {
         let words = rows.iter().map(|row| row[index].as_str()).chain([header[index]]).flat_map(|it| it.split(' '));
         let longest = words.map(|word| word.chars().count()).max().unwrap_or(0);
-        let least = u16::try_from(longest).unwrap_or(u16::MAX).saturating_add(GAP);
+        u16::try_from(longest).unwrap_or(u16::MAX).saturating_add(GAP)
+    });
+    if N > 2 && least.into_iter().fold(0, u16::saturating_add) > width.saturating_add(GAP) {
+        return listed(&header, rows.iter().map(|row| row.as_slice()), width);
+    }
+    for (column, least) in table.column_iter_mut().zip(least) {
         column.set_constraint(ColumnConstraint::LowerBoundary(Width::Fixed(least)));
     }
     table.set_content_arrangement(ContentArrangement::Dynamic).set_width(width.saturating_add(GAP)).trim_fmt()
+}
+
+/// For columns that cannot stand side by side: a line for each cell, beside its heading.
+fn listed<'a>(header: &[&str], rows: impl Iterator<Item = &'a [String]>, width: u16) -> String {
+    let mut lines = Vec::new();
+    for row in rows {
+        let cells = header.iter().zip(row).filter(|(_, cell)| !cell.is_empty());
+        lines.extend(cells.map(|(heading, cell)| [heading.to_string(), cell.clone()]).chain([Default::default()]));
+    }
+    folded(["", ""], lines, Some(width)).trim().to_owned()
 }
 
 /// Measurements with their limits and verdicts.
@@ -63,5 +78,13 @@ mod tests {
         assert!(narrow.lines().all(|line| line.len() <= 50), "{narrow}");
         assert_eq!(Vec::from_iter(narrow.split_whitespace().skip(2)).join(" "), row.join(" "));
         assert_eq!(folded(["Run", "Reason"], [row], None).lines().count(), 2);
+    }
+
+    #[test]
+    fn columns_that_do_not_fit_side_by_side_are_listed() {
+        let row = |serial: &str| ["20270114-093012-5f3a9c01de", serial, ""].map(String::from);
+        let narrow = folded(["Run", "Serial", "Reason"], [row("SN-2027-000001"), row("B")], Some(40));
+        let run = "Run     20270114-093012-5f3a9c01de";
+        assert_eq!(narrow, format!("{run}\nSerial  SN-2027-000001\n\n{run}\nSerial  B"));
     }
 }

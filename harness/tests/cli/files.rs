@@ -25,9 +25,35 @@ fn a_printed_stock_suite_is_valid_and_a_method_shows_its_options() {
     bench.write("mine.yaml", bench.dmdhil("suites production").stdout);
     let steps = |suite| bench.dmdhil(&format!("check {suite} --device DLP470NE --json")).json(0)["found"].clone();
     assert_eq!(steps("mine.yaml"), steps("production"));
-    assert!(bench.dmdhil("suites --method timing-margins").stdout.contains("One of: training, scope."));
+    assert!(bench.dmdhil("suites --method timing-margins").stdout.contains("`training`"));
     bench.dmdhil("suites --method wiat").refused("wait");
     bench.dmdhil("suites prodution").refused("production");
+}
+
+#[rstest]
+#[case("fixture bridge.park", "bridge.park.time", "1 ms")]
+#[case("fixture camera", "camera.source.program.format", "tiff")]
+#[case("fixture", "chamber.ramp", "3 °C/min")]
+#[case("fixture bridge", "bridge.rails.NAME.offset", "0 V")]
+#[case("method thermal-soak", "every", "10 s")]
+fn the_reference_gives_a_default_as_it_would_be_written(
+    #[case] asked: &str,
+    #[case] path: &str,
+    #[case] default: &str,
+) {
+    let reference = Workbench::new().dmdhil(&format!("reference {asked} --json")).json(0);
+    let key = items(&reference["sections"][0]["keys"]).iter().find(|key| key["path"] == path).unwrap();
+    assert_eq!(key["default"], default);
+}
+
+#[test]
+fn the_reference_explains_every_key_but_a_profile_s_figures() {
+    let bench = Workbench::new();
+    let reference = bench.dmdhil("reference --json").json(0);
+    let keys =
+        items(&reference["sections"]).iter().filter(|it| it["name"] != "profile").flat_map(|it| items(&it["keys"]));
+    assert_eq!(Vec::from_iter(keys.filter(|key| key["help"] == "").map(|key| &key["path"])), [""; 0]);
+    bench.dmdhil("reference fixture camara").refused("did you mean `camera`");
 }
 
 #[test]

@@ -75,10 +75,11 @@ impl Command {
 
 fn list(invocation: &Invocation, faults: &[Fault]) -> Result<Exit> {
     let entry = |it: &Fault| json!({ "name": it.name, "description": it.description, "blame": it.blame.to_string(), "suite": it.suite, "step": it.step });
-    let row = |it: &Fault| [&it.name, &it.blame.to_string(), it.suite, it.step, &it.description].map(String::from);
+    let row = |it: &Fault| {
+        [it.name.clone(), it.blame.to_string(), format!("{}: {}", it.suite, it.step), it.description.clone()]
+    };
     let document = json!({ "simulated": true, "faults": Vec::from_iter(faults.iter().map(entry)) });
-    invocation
-        .print(&document, || table(["Fault", "In the", "Suite", "Step", "What is wrong"], faults.iter().map(row)))?;
+    invocation.print(&document, || table(["Fault", "In the", "Caught by", "What is wrong"], faults.iter().map(row)))?;
     Ok(Exit::Pass)
 }
 

@@ -4,6 +4,8 @@ mod coverage;
 mod devices;
 mod estimate;
 mod judges;
+mod keys;
+mod reference;
 mod suites;
 
 use std::path::Path;
@@ -54,6 +56,13 @@ pub(super) enum Command {
         /// Set a parameter of the suite
         #[arg(long = "set", value_name = "NAME=VALUE", value_parser = parse_parameter)]
         parameters: Vec<(String, String)>,
+    },
+    /// List the keys of suites, fixture files, profiles and command maps, and each method's options
+    Reference {
+        /// [default: all of them]
+        topic: Option<reference::Topic>,
+        /// Only this key with those under it, or only this method
+        name: Option<String>,
     },
     /// Print the JSON Schema of a kind of file, for an editor
     Schema { kind: Kind },
@@ -131,6 +140,7 @@ impl Command {
                 parts.extend(estimate::text(&times, is_asked));
                 invocation.print(&document, || parts.join("\n\n"))?;
             }
+            Self::Reference { topic, name } => reference::show(invocation, topic, name.as_deref())?,
             Self::Schema { kind } => {
                 let schema = kind.schema();
                 invocation.print(&schema, || format!("{:#}", schema.as_value()))?;
