@@ -18,6 +18,7 @@ mod passes;
 mod power;
 mod production;
 mod programs;
+mod promises;
 mod qualification;
 mod recording;
 mod reports;
