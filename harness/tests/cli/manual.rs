@@ -2,7 +2,8 @@
 //!
 //! A line of an `sh` block must exit with 0, or with N if it ends in `# exits N`. In an `sh no-run` block,
 //! which needs hardware or the checkout, only the options of `dmdhil` are checked. A `yaml` block that
-//! begins with `# NAME.yaml` is saved under that name, and must be valid.
+//! begins with `# NAME.yaml` is saved under that name, and must be valid. A capture that lies beside
+//! the page, and that it links to, is copied in.
 #![cfg(unix)]
 
 use std::{
@@ -19,12 +20,17 @@ use crate::workbench::{Outcome, Workbench};
 #[rstest]
 fn the_page_holds(
     #[files("../README.md")]
-    #[files("../docs/*.md")]
+    #[files("../docs/**/*.md")]
     page: PathBuf,
 ) {
     let (text, bench) = (fs::read_to_string(&page).unwrap(), Workbench::new());
-    for link in Regex::new(r"\]\(([\w./-]+)[#)]").unwrap().captures_iter(&text) {
-        assert!(page.with_file_name(&link[1]).exists(), "the link to {} is dead", &link[1]);
+    for link in Regex::new(r"\]\(([\w./-]*)(?:#([\w-]+))?\)").unwrap().captures_iter(&text) {
+        let target = if link[1].is_empty() { page.clone() } else { page.with_file_name(&link[1]) };
+        let is_there = link.get(2).is_none_or(|anchor| anchors(&target).iter().any(|it| it == anchor.as_str()));
+        assert!(target.exists() && is_there, "the link {} is dead", &link[0]);
+        if link[1].ends_with(".csv") && !link[1].contains('/') {
+            fs::copy(target, bench.path(&link[1])).unwrap();
+        }
     }
     for block in Regex::new(r"(?ms)^```([^\n]*)\n(.*?)^```").unwrap().captures_iter(&text) {
         let joined = block[2].replace("\\\n", " ");
@@ -41,6 +47,13 @@ fn the_page_holds(
             _ => {}
         }
     }
+}
+
+/// As GitHub makes them of a page's headings.
+fn anchors(page: &Path) -> Vec<String> {
+    let text = fs::read_to_string(page).unwrap_or_default().to_lowercase();
+    let headings = text.lines().filter(|line| line.starts_with("##")).map(|line| line.trim_start_matches(['#', ' ']));
+    headings.map(|it| it.replace(' ', "-").replace(|c: char| !c.is_alphanumeric() && c != '-', "")).collect()
 }
 
 fn run(bench: &Workbench, line: &str) {
