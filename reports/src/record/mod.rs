@@ -1,4 +1,4 @@
-//! What is known about one run: its events, their journal, and the [`Run`] that they add up to.
+//! What is known about one run: its events, their journal, and the [`Run`](run::Run) that they add up to.
 
 pub(crate) mod event;
 pub mod figure;
