@@ -20,8 +20,7 @@ impl Abort {
     /// One that Ctrl-C, SIGTERM and SIGHUP request. A process can have only one.
     pub(crate) fn on_signals() -> Result<Self> {
         let abort = Self::default();
-        let handle = abort.clone();
-        ctrlc::set_handler(move || handle.request()).context(StationFault("cannot catch signals"))?;
+        set_on_signals(abort.requested.clone()).context(StationFault("cannot catch signals"))?;
         Ok(abort)
     }
 
@@ -45,4 +44,23 @@ impl Abort {
         }
         Ok(())
     }
+}
+
+#[cfg(unix)]
+fn set_on_signals(flag: Arc<AtomicBool>) -> Result<()> {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+
+    // `nohup` has its program ignore a hang-up, so that a soak outlasts the terminal. Only Linux tells of that.
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let is_heeded = ignored.is_none_or(|signals| signals & 1 << (SIGHUP - 1) == 0);
+    for signal in [SIGINT, SIGTERM].into_iter().chain(is_heeded.then_some(SIGHUP)) {
+        signal_hook::flag::register(signal, flag.clone())?;
+    }
+    Ok(())
+}
+
+#[cfg(not(unix))]
+fn set_on_signals(flag: Arc<AtomicBool>) -> Result<()> {
+    Ok(ctrlc::set_handler(move || flag.store(true, Ordering::Relaxed))?)
 }

@@ -24,7 +24,11 @@ const LONG: &str = "steps: [{use: power-up}, {use: wait, with: {duration: 10 h}}
 
 /// Starts `line` and returns once it has logged `cue`.
 fn start_until(bench: &Workbench, line: &str, cue: &str) -> Child {
-    let mut child = bench.command(line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    started(&mut bench.command(line), cue)
+}
+
+fn started(command: &mut Command, cue: &str) -> Child {
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     // Closing the log afterwards is what a terminal that hangs up does.
     let mut log = BufReader::new(child.stderr.take().unwrap()).lines();
     assert!(log.any(|line| line.unwrap().starts_with(cue)), "the run ended before `{cue}`");
@@ -44,7 +48,6 @@ fn only_run(bench: &Workbench) -> (String, Value) {
 #[case(&["INT"])]
 #[case(&["INT", "INT", "INT"])]
 #[case(&["TERM"])]
-#[case(&["HUP"])]
 fn a_signal_aborts_the_run_with_one_power_down_and_it_can_go_on(#[case] signals: &[&str]) {
     let bench = with_steps(LONG);
     let child = start_long(&bench);
@@ -61,6 +64,21 @@ fn a_signal_aborts_the_run_with_one_power_down_and_it_can_go_on(#[case] signals:
         assert_eq!(outline(&resumed).matches(step).count(), times, "{}", outline(&resumed));
     }
     assert_eq!(items(&resumed["gaps"]).len(), 1);
+}
+
+/// `env` undoes a `nohup` that the tests themselves may run under.
+#[cfg(target_os = "linux")]
+#[rstest]
+#[case("--default-signal=HUP", "aborted")]
+#[case("nohup", "pass")]
+fn a_hang_up_aborts_the_run_unless_it_is_under_nohup(#[case] under: &str, #[case] verdict: &str) {
+    let bench = with_steps("steps: [{use: power-up}, {use: wait, with: {duration: 3 s}}]");
+    let mut command = Command::new("env");
+    command.args([under, env!("CARGO_BIN_EXE_dmdhil")]).args(RUN.split(' ')).args(["--sim-speed", "1"]);
+    let child = started(command.current_dir(bench.path("")).env_remove("DMDHIL_STORE"), "power-up: pass");
+    rustix::process::kill_process(rustix::process::Pid::from_child(&child), rustix::process::Signal::HUP).unwrap();
+    let run: Value = serde_json::from_slice(&child.wait_with_output().unwrap().stdout).unwrap();
+    assert_eq!((run["verdict"].as_str(), outline(&run).ends_with(", power-down pass")), (Some(verdict), true));
 }
 
 #[test]
