@@ -2,6 +2,7 @@
 
 mod caveats;
 mod drift;
+mod irregularities;
 mod life;
 mod page;
 mod provenance;

@@ -7,7 +7,7 @@ use dmdhil_dmd::units::Seconds;
 use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
-use super::{Provenance, READ_POINT, Stress, caveats};
+use super::{Provenance, READ_POINT, Stress, irregularities};
 use crate::figure::{Defect, Line};
 use crate::store::trust::Trusted;
 use crate::{Run, Step};
@@ -111,7 +111,7 @@ impl Unit {
             new_defects: None,
             waivers: waivers(run),
             limited_bench: run.limited_bench().map(String::from),
-            irregularities: caveats::of_run(run),
+            irregularities: irregularities::of_run(run),
             provenance: Provenance::of(trusted),
             trace: logs.map(|log| log.line()).collect(),
             readings: IndexMap::new(),

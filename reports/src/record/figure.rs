@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::log::Envelope;
+use super::envelope::Envelope;
 use super::number;
 
 /// One picture in a report.
@@ -68,7 +68,8 @@ impl Line {
     pub fn new(name: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let mut envelope = Envelope::default();
         points.into_iter().for_each(|(x, y)| envelope.push(x, y));
-        envelope.line(name.into())
+        let (x, y) = envelope.points();
+        Self { name: name.into(), x, y }
     }
 }
 
