@@ -15,12 +15,17 @@ pub const READ_POINT: &str = "after";
 pub struct Standard {
     /// Such as `AEC-Q100 Rev H, HTOL, grade 2`.
     pub name: String,
-    /// From each lot.
+    /// How many parts the standard asks for from each lot.
     pub parts: u32,
+    /// How many lots it asks for.
     pub lots: u32,
+    /// The temperature that it asks for; for cycling, the hot one.
     pub hot: Celsius,
+    /// The cold temperature that it asks for, for cycling.
     pub cold: Option<Celsius>,
+    /// The time of stress that it asks for.
     pub duration: Option<Seconds>,
+    /// The number of cycles that it asks for.
     pub cycles: Option<u32>,
     /// Any other way in which the suite departs from the standard.
     pub departure: Option<String>,

@@ -21,11 +21,17 @@ pub(super) const METHODS: &[Registered] = &[register::<Bist>("bist")];
 
 /// Checks ID and status, supply currents, the diode, the device's own tests, and a march of patterns.
 ///
-/// A part that the bench has no equipment for is left out, and listed.
+/// A part that the bench has no equipment for is left out, and listed. If the equipment is there but cannot do the
+/// part, as with a command map that lacks an entry, you must `skip` the part.
+///
+/// It measures `controller.errors`, `dmd.errors`, `dmd.id`, `training.failed`, `training.margin_taps`, `RAIL.current`,
+/// `power`, `diode.conducts`, `diode.temperature`, `diode.above_tp1`, `memory.bad_cells`, `jtag.instruction_register`,
+/// `jtag.id`, `jtag.bypass`, `pins.bad` and `march.misses`. The march finds a dead row, column or lane. Single mirrors
+/// are left to `pixel-screen`.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Bist {
-    /// Parts to leave out.
+    /// Parts to leave out: any of `identity`, `training`, `currents`, `diode`, `memory`, `jtag`, `pins` and `march`.
     #[serde(default)]
     skip: Vec<Part>,
 }

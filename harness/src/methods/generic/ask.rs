@@ -14,8 +14,10 @@ use crate::engine::{Context, Expects, Method, Picture, Power, Situation};
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Ask {
+    /// What the operator is shown. With no `answer` and no `expect`, it is an instruction.
     question: String,
-    /// A PNG, JPEG, GIF, WebP, BMP or SVG file to show with the question. Its path starts at the suite's folder.
+    /// A PNG, JPEG, GIF, WebP, BMP or SVG file to show with the question. Its path starts at the suite's folder. The
+    /// record has its digest, and a terminal prints its path.
     picture: Option<PathBuf>,
     /// The answer that passes, for a question of yes or no.
     answer: Option<Answer>,

@@ -18,10 +18,14 @@ pub(super) struct Expect {
     /// The name of the measurement.
     #[serde(default = "default_name")]
     name: String,
+    /// The lowest number that passes. A reply that is no number, or is SCPI's overload value, is an error.
     min: Option<Amount>,
+    /// The highest number that passes. A bare `min` or `max` is in `unit`, but a formula must give each value its unit:
+    /// `= a.x + 20 mA`.
     max: Option<Amount>,
     /// The unit of a reply that is a bare number, such as `mV` or `lx`; by default the SI unit of the limits.
     unit: Option<String>,
+    /// The text that the reply must be. Here and in `matches`, a formula is written as `${= a.x}`.
     equals: Option<String>,
     /// A regular expression that must be found in the reply.
     matches: Option<String>,

@@ -11,6 +11,8 @@ use serde::Deserialize;
 use crate::engine::{Context, Method, Power, Situation};
 
 /// Fails a unit whose measurements so far are outliers among its kind (part average testing).
+///
+/// Put it after the steps that measure. Give it a `bin` to keep outliers apart from other failures.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PartAverage {

@@ -20,9 +20,12 @@ use crate::{
 };
 
 /// Shows a pattern on the mirrors, until the next `show` or the power-down.
+///
+/// The pattern is put back after a `resume`, and after a step that shows patterns of its own.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Show {
+    /// What the mirrors show.
     pattern: Drawing,
     /// For `gray`: the share of the time for which each mirror is on.
     gray: Option<Ratio>,
@@ -94,9 +97,13 @@ impl Method for Show {
 }
 
 /// Switches the light on or off, until the next `light` or the power-down.
+///
+/// The light is put back after a `resume`, and after a step that shows patterns of its own. This step does not watch
+/// the array's temperature, so use a soak for a long time in the light.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Light {
+    /// What the light is switched to.
     state: State,
 }
 

@@ -15,7 +15,8 @@ use crate::{
 
 /// Runs a program, whose exit status 0 passes the unit, 1 fails it, and any other is an error.
 ///
-/// With an `expect`, status 1 without a reading is a crash, and so an error too.
+/// With an `expect`, status 1 without a reading is a crash, and so an error too. Output that comes with a Python
+/// traceback is no reading. Nor is a wrong text that comes with a complaint on standard error.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Program {

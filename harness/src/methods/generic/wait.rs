@@ -11,6 +11,7 @@ use crate::engine::{Context, Method, Power, Situation};
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Wait {
+    /// How long to wait. The temperature is not watched meanwhile.
     duration: Seconds,
 }
 

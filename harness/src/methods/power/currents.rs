@@ -31,6 +31,8 @@ pub(crate) const INPUT_CURRENT: &str = "input.current";
 const NO_SHUNTS: &str = "the fixture has no shunts";
 
 /// Judges the supply currents, and how far they have drifted since the run's first power-up.
+///
+/// `RAIL.drift` is measured with the mirrors parked. It compares only readings at the same voltage and within 10 °C.
 #[derive(Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct SupplyCurrents {

@@ -18,14 +18,18 @@ use crate::{
 };
 
 /// Holds input pins low and high with a source-measure unit, and judges the current into them.
+///
+/// It needs a bridge, which measures the pins' supply first.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PinLeakage {
     /// Its name among the fixture's `instruments`.
     instrument: String,
-    /// The DMD's pins, each with the instrument's channel for it.
+    /// The DMD's pins, each with the instrument's channel for it, such as `{ LS_CLK: 2 }`. An output can be among them
+    /// if you have released it.
     pins: IndexMap<String, u32>,
-    /// One message that connects `{channel}`, forces `{volts}`, answers in amperes and lets go again.
+    /// One message that connects `{channel}`, forces `{volts}`, answers in amperes and lets go again, such as
+    /// `ROUT:CLOS (@{channel});VOLT {volts};MEAS:CURR?;ROUT:OPEN:ALL`.
     query: String,
 }
 

@@ -19,6 +19,14 @@ use crate::{
 };
 
 /// Checks what it can before power, then powers the DMD up and judges the sequence and its currents.
+///
+/// Before power it measures `RAIL.residual` and, for shorts, `RAIL.resistance`, where the bench can. Where the data
+/// sheet limits the currents at the highest supply, a full bridge raises the rails for a moment and keeps the worse
+/// reading, unless the suite sets a corner.
+///
+/// On a bench with no bridge, `input.voltage` must be within 2 % of its setting, and `input.current` within the limits
+/// under `board`. A board that pulls the supply into its current limit fails. One that draws under 3 mA is an error of
+/// the bench.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PowerUp {}

@@ -128,15 +128,20 @@ fn check(profile: &Profile, waveforms: &[Series], power_loss: bool) -> Judgement
 }
 
 /// Judges a saved capture of the rails by the device's power rules, as the `check-power` command does.
+///
+/// The file is read when the step runs, so an earlier `program` step can fetch it. With `{run}` in its name, no file of
+/// an earlier run can be judged by mistake. A missing file is an error.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct CheckPower {
-    /// The file, or several that share a trigger, from the suite's folder. `{serial}`, `{lot}` and `{run}` stand for those of the run.
+    /// The file, or several that share a trigger, from the suite's folder. `{serial}`, `{lot}` and `{run}` stand for
+    /// those of the run. Put such a name in quotes. A character that a file's name cannot have is written as `%` and
+    /// two hexadecimal digits, so `A/7` becomes `A%2F7`.
     capture: Texts,
     /// What each channel shows, such as `{ CH1: VDD+VDDI, CH2: VOFFSET }`. Channels named after a rail or pin need no entry.
     #[serde(default)]
     map: Texts,
-    /// Factors that the instrument has not applied, such as `{ CH2: 10 }`.
+    /// Factors that the instrument has not applied, such as `{ CH2: 10 }`. `-1` is for an inverted channel.
     #[serde(default)]
     probe: Texts,
     /// The capture shows an unplanned loss of power, for which the data sheet waives some rules.

@@ -74,7 +74,8 @@ pub(crate) fn figures(timing: &Timing) -> Vec<Figure> {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct CheckTiming {
-    /// The file, from the suite's folder. `{serial}`, `{lot}` and `{run}` stand for those of the run.
+    /// The file, from the suite's folder. `{serial}`, `{lot}` and `{run}` stand for those of the run. The name is made,
+    /// and the file is read, as in `check-power`.
     capture: String,
     /// What each channel shows, such as `{ CH1: DCLK, CH2: DATA }`. Without it, channels go by their own names.
     #[serde(default)]

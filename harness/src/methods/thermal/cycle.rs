@@ -22,6 +22,8 @@ use crate::engine::{Context, Method, Power, Situation};
 use crate::roles::Roles;
 
 /// Takes the array from cold to hot, again and again, and returns to room temperature.
+///
+/// It settles and judges as `thermal-soak` does, and also judges `stress.cycles`.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Cycle {
@@ -40,6 +42,7 @@ pub(super) struct Cycle {
     tolerance: Option<Celsius>,
     /// For a slower ramp than the chamber's.
     ramp: Option<CelsiusPerSecond>,
+    /// Whether the unit has power: `on` if left out.
     #[serde(default)]
     power: Supplied,
     /// The level that the mirrors show, which is their landed duty cycle. 50 % if left out.

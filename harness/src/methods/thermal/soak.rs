@@ -25,12 +25,22 @@ const LONGEST: Seconds = Seconds(100_000.0 * 3600.0);
 const MOST_READ_POINTS: f64 = 10_000.0;
 
 /// Holds the array at a temperature, and returns to room temperature.
+///
+/// Time starts to count once the array has stayed within 0.3 °C for two minutes. A failure ends the stress at once.
+///
+/// It judges `array.max` and `array.min` under power, `storage.max` and `storage.min` without power, the highest
+/// `RAIL.current`, `cold.time`, `light.output` and `stress.time`. Where the device has limits and the fixture has
+/// sensors, it also judges `window.max`, `window.delta`, their absolute ratings, and `dew_point.max`, `.absolute`,
+/// `.mean` and `.elevated_time` over this step alone. Damp air is an error of the bench. `array.mean`, `landed_duty`,
+/// `stress.uncounted_time` and `chamber.offline_time` are only recorded.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Soak {
-    /// Of the array: `min`, `room`, `max` or a value. `max` if left out.
+    /// Of the array: `min`, `room`, `max` or a value. `max` if left out. On DLP470NE and DLP781NE, `max` stays under
+    /// 40 °C, where no derating applies. A value at which a good unit would fail `array.max` or `storage.max` is
+    /// refused, unless the suite widens that limit with a `reason`.
     temperature: Option<Temperature>,
-    /// Only time within tolerance counts.
+    /// The time of stress. Only time between two samples that are both within tolerance counts.
     duration: Seconds,
     /// The time between samples.
     #[serde(default = "usual_interval")]
@@ -39,11 +49,13 @@ pub(super) struct Soak {
     tolerance: Option<Celsius>,
     /// For a slower ramp than the chamber's.
     ramp: Option<CelsiusPerSecond>,
+    /// Whether the unit has power: `on` if left out. A unit without power is brought to room temperature for each read
+    /// point.
     #[serde(default)]
     power: Supplied,
     /// The level that the mirrors show, which is their landed duty cycle. 50 % if left out.
     gray: Option<Ratio>,
-    /// Whether the fixture's light is on.
+    /// Whether the fixture's light is on. It needs `thermal.light` in the fixture file.
     #[serde(default)]
     light: bool,
     /// Runs the nested `steps` after each such span of stress, and at the end.

@@ -19,6 +19,16 @@ use crate::roles::Roles;
 pub(super) const METHODS: &[Registered] = &[register::<TimingMargins>("timing-margins")];
 
 /// Measures setup, hold and eye width of the data bus, by link training or with a scope.
+///
+/// From training, `LANE.setup` and `LANE.hold` reach from the tap in use to each end of the lane's window, to within
+/// half a tap. `LANE.eye_width` is the window's width, and `LANE.eye_centre` is how far its middle lies after the clock
+/// edge. `worst_margin` is the least margin of any setup or hold. `closed_eyes` and `split_eyes` count the lanes with
+/// no window, or with a gap in it. A short window that runs off the end of the delay line is an error. `bus_skew` is
+/// the widest gap between the mean eye centres of two buses. It is right only if nothing but the controller's delay
+/// line lines the buses up.
+///
+/// A fault flag of the DMD fails the step. A sweep of `clock` needs the map's entries `set-clock` and `clock`, and ends
+/// at the nominal clock.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct TimingMargins {

@@ -27,17 +27,17 @@ use crate::{
 pub(super) struct JsonLines {
     /// The program and its arguments. It runs in the suite's folder, and no shell reads it.
     command: Vec<String>,
-    /// What the program is given, by name.
+    /// What the program is given, by name. Each may be a formula.
     #[serde(default)]
     #[schemars(with = "IndexMap<String, serde_json::Value>")]
     values: IndexMap<String, String>,
     /// The measurements that it must make. Only these can have `limits`, or be named in a formula.
     #[serde(default)]
     expect: Vec<Expect>,
-    /// Leave it running for later steps with the same command, and for later units.
+    /// Leave it running for later steps with the same command, and for later units in the same socket.
     #[serde(default)]
     keep_running: bool,
-    /// A program that says nothing for this long has hung; 2 min unless given.
+    /// A program that says nothing for this long has hung; 2 min unless given. The step's `timeout` holds too.
     longest_silence: Option<Seconds>,
     /// Found when the plan is checked.
     #[serde(skip)]

@@ -29,26 +29,32 @@ const MODULE: [(&str, &str); 2] = [
 const START: &str = "import sys; sys.path[:] = filter(None, sys.path); import dmdhil._run; dmdhil._run.main()";
 
 /// Calls a function of a Python file, which records any number of measurements. An exception is a station error.
+///
+/// It is an error too if the function returns a value, calls `sys.exit`, measures one name twice, or has an exception
+/// in a thread. A failure that was measured before still stands. A function that must stop gets a `KeyboardInterrupt`.
+/// The end of what it has printed is kept as a note.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(in crate::methods::generic) struct Python {
-    /// The file, from the suite's folder.
+    /// The file, from the suite's folder. The record and the reports have its SHA-256.
     file: String,
     /// It takes a `dmdhil.Step`; `main` unless given.
     function: Option<String>,
-    /// The Python to run it with, such as `./venv/bin/python`; by default `DMDHIL_PYTHON`, or else the one on the PATH.
+    /// The Python to run it with, such as `./venv/bin/python`; by default `DMDHIL_PYTHON`, or else `python3` (`python`
+    /// on Windows).
     interpreter: Option<String>,
-    /// What the function finds in `step.values` and `step.numbers`.
+    /// What the function finds in `step.values` and `step.numbers`. Each may be a formula.
     #[serde(default)]
     #[schemars(with = "IndexMap<String, serde_json::Value>")]
     values: IndexMap<String, String>,
-    /// The measurements that it must make. Only these can have `limits`, or be named in a formula.
+    /// The measurements that it must make. Only these can have `limits`, or be named in a formula. If the function
+    /// gives limits too, both hold.
     #[serde(default)]
     expect: Vec<Expect>,
-    /// Leave it running for later steps with the same file, and for later units.
+    /// Leave it running for later steps with the same file, and for later units in the same socket.
     #[serde(default)]
     keep_running: bool,
-    /// A program that says nothing for this long has hung; 2 min unless given.
+    /// A program that says nothing for this long has hung; 2 min unless given. The step's `timeout` holds too.
     longest_silence: Option<Seconds>,
     /// The interpreter and the file, found when the plan is checked.
     #[serde(skip)]
