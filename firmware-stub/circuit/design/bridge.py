@@ -47,6 +47,8 @@ def straight(sheet: Sheet, at: tuple[int, int], nets: list[str], rows: int = 2) 
 
 
 def power(sheet: Sheet) -> None:
+    # The bridge runs from its own capacitors, so the self-test needs no switch. The converter watches the supply
+    # ahead of them. The +24 V converter's 83 mA covers the 40 mA of DLP781NE, but not channel 3's current limit.
     sheet.note((2, 4), "12 V in, from a supply that limits its current. HOLD outlasts it.")
     sheet.box(parts.TERMINAL, (2, 11), {}, {"+": "~INLET", "-": "GND"}, 8)
     sheet.two(parts.FUSE, (17, 11), ">", "~INLET", "~FUSED")
@@ -91,6 +93,8 @@ def power(sheet: Sheet) -> None:
 def controller_supply(sheet: Sheet) -> None:
     """Only the controller can park the mirrors, so it must outlast the supply too. Its store is its own, so that a
     board which is shorted or draws too much cannot take what the rails need to fall in order."""
+    # By calculation, a board of 12 W that runs on 9 V lasts 50 ms from 12 V, 35 ms from 10.8 V, and 20 ms after a
+    # slow sag. The firmware waits 50 ms for a park.
     sheet.note((2, 4), "It outlasts the supply, so that the controller can park the mirrors")
     sheet.two(parts.RECTIFIER, (10, 11), ">", "FUSED", "~STORED")
     for index in range(4):

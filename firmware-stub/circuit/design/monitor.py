@@ -6,6 +6,8 @@ from .parts import PICO
 from .passives import ENDS, engineering
 
 # With the plain AD7606's 1 MΩ across the lower one, these divide by 2.5 and by 3.
+# An AD7606B module works too, with 30 kΩ and 40 kΩ as the upper ones. Solder them close to the converter.
+# A divider is the only load on a rail: 0.37 mA at 18 V.
 LOWER, UPPER_FOR_RAILS, UPPER_FOR_INPUT = 20e3, 29.4e3, 39.2e3
 
 
@@ -18,6 +20,8 @@ def leaded(ohms: float, percent: float = 1) -> Kind:
     return Kind("R", value, "any", "metal film, with leads", "", ENDS, amount=ohms)
 
 
+# The modules' pin names and item numbers were not checked against their makers' pages.
+# The converter feeds about 2 µA into each input that has no divider: LOGIC1, LOGIC2 and RESET.
 CONVERTER = module(
     "AD7606 module",
     "any",

@@ -1,4 +1,25 @@
-"""Every part but the resistors and capacitors. docs/bridge-circuit.md says how each was checked."""
+"""Every part but the resistors and capacitors."""
+
+# What each part was checked against. "symbol" is KiCad's, and "-" means not checked.
+#
+# Part                     Pins                             Supply range              Enable or straps
+# TS5A3159                 data sheet                       data sheet                data sheet
+# ADG5412BF                ADG5412's data sheet; pin 12: -  data sheet                data sheet
+# TCA9539                  data sheets in part, and         data sheet                data sheet, for the address
+#                          TCA9555's symbol
+# AD8422                   data sheet                       data sheet                data sheet, for the gain
+# 74LV123A                 74HC123's symbol                 -                         data sheet
+# AD7606B                  AD7606's symbol, which its       data sheet                -
+#                          data sheet calls compatible
+# ADG1408                  symbol                           absolute rating only      -
+# TEC 2, R-78B, OPA2197,   symbol                           the symbol's description  TEC 2's open remote pin: -
+# the linear regulators
+# Pico                     published pin tables             -                         3V3_EN: -
+# DAC7578, REF5025, LM339, symbol                           -                         the symbol's pin names only
+# TMP411, the other logic
+#
+# The suppressor's pins were not compared with a symbol. Also not checked: both converters' timing tables, the names
+# of the footprints, and whether each part number can be ordered.
 
 from .model import Kind
 

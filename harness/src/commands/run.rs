@@ -29,7 +29,8 @@ pub(super) enum Command {
         labels: Labels,
         #[command(flatten)]
         pace: Pace,
-        /// Keep all traffic with the equipment in this file, for `replay`; frames go into FILE.files
+        /// Keep all traffic with the equipment in this file, for `replay`; frames go into FILE.files, at their
+        /// full size. A file that exists is refused
         #[arg(long, value_name = "FILE")]
         record: Option<PathBuf>,
     },

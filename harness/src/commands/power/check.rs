@@ -30,7 +30,7 @@ pub(in crate::commands) struct CheckPower {
     /// Channels named after a rail or pin need no entry
     #[arg(long, value_name = "CHANNEL=NAME", value_delimiter = ',')]
     map: Vec<String>,
-    /// Factors that the instrument has not applied, such as CH2=10
+    /// Factors that the instrument has not applied, such as CH2=10; -1 is for an inverted channel
     #[arg(long, value_name = "CHANNEL=FACTOR", value_delimiter = ',')]
     probe: Vec<String>,
     /// The capture shows an unplanned loss of power, for which the data sheet waives some rules

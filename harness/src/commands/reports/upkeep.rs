@@ -12,7 +12,8 @@ use crate::commands::{Exit, Invocation};
 
 #[derive(clap::Args)]
 pub(crate) struct Verify {
-    /// First set damaged tables aside, and restore their runs from the journals that are intact
+    /// First set damaged tables aside, and restore their runs from the journals that are intact. Imported runs
+    /// have no journal, so import their files again
     #[arg(long)]
     repair: bool,
 }

@@ -35,7 +35,8 @@ pub(in crate::commands) struct Send {
     /// Leave the DMD off, instead of powering it up before the entry and down after it
     #[arg(long, requires = "entry")]
     no_power: bool,
-    /// Have the controller show a pattern of the screening, such as `white` or `marks`. A kit keeps it up
+    /// Have the controller show a pattern of the screening, such as `white` or `marks`. A kit keeps it up,
+    /// so do not leave it for hours
     #[arg(long, value_name = "PATTERN", conflicts_with_all = ["entry", "print_map"])]
     show: Option<String>,
     /// Print a shipped map or template, to start your own from

@@ -1,4 +1,8 @@
 // Each case powers a DMD up, ends that in one way, and has `check-power` judge the true voltages.
+//
+// The loads are none, or half of the data sheet's most while parked and then a step to all of it. The parts are all
+// low, all high, scattered, or at opposite ends on neighbouring rails. Cases with a wrong capacitor show that the test
+// can fail. ngspice steps by 10 µs, so it cannot show a regulator that oscillates at hundreds of kilohertz.
 
 const assert = require('node:assert/strict');
 const { spawnSync } = require('node:child_process');

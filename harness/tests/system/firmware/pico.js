@@ -1,4 +1,8 @@
 // A Raspberry Pi Pico: rp2040js's RP2040, with a flash chip and as much boot ROM as the image calls.
+//
+// It has no flash cache, no bus contention and no USB data toggles. On a real Pico, a cache miss while the main loop
+// has interrupts off can delay a sample by some microseconds. The converter's input filter adds several more to every
+// reaction. The twin models none of these either.
 
 const assert = require('node:assert/strict');
 const { ConsoleLogger, LogLevel, RP2040 } = require('rp2040js');
