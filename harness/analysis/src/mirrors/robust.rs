@@ -22,12 +22,12 @@ pub(super) fn spread(values: impl IntoIterator<Item = f32>) -> f32 {
 
 /// Solves `design · x ≈ observed` with Tukey's weights, which ignore outliers.
 ///
-/// `precision` is the least scatter to assume of good observations. `priors` gives each unknown an
-/// expected value and a doubt, which settle whatever the observations leave open.
+/// `scatter` estimates that of the good observations, from the misfit of all. `priors` gives each
+/// unknown an expected value and a doubt, which settle whatever the observations leave open.
 pub(super) fn fit(
     design: &DMatrix<f64>,
     observed: &DVector<f64>,
-    precision: f64,
+    scatter: impl Fn(&[f32]) -> f32,
     priors: &[(f64, f64)],
 ) -> Option<DVector<f64>> {
     const ROUNDS: usize = 8;
@@ -35,7 +35,7 @@ pub(super) fn fit(
     let mut solution = DVector::zeros(design.ncols());
     for _ in 0..ROUNDS {
         let misfit = observed - design * &solution;
-        let scale = f64::from(spread(misfit.iter().map(|&miss| miss as f32))).max(precision);
+        let scale = f64::from(scatter(misfit.map(|miss| miss as f32).as_slice()));
         let weights = misfit.map(|miss| (1.0 - (miss / (TUKEY * scale)).powi(2)).max(0.0) / scale);
         let mut weighted = design.clone();
         for mut column in weighted.column_iter_mut() {
@@ -60,7 +60,8 @@ mod tests {
     fn a_fit_ignores_a_fifth_of_wild_points() {
         let design = DMatrix::from_fn(50, 2, |row, column| (row as f64).powi(column as i32));
         let observed = DVector::from_fn(50, |row, _| if row % 5 == 0 { 400.0 } else { 3.0 + 0.5 * row as f64 });
-        let line = fit(&design, &observed, 0.01, &[(0.0, 1e3); 2]).unwrap();
+        let line =
+            fit(&design, &observed, |misses| spread(misses.iter().copied()).max(0.01), &[(0.0, 1e3); 2]).unwrap();
         assert!((line[0] - 3.0).abs() < 1e-3 && (line[1] - 0.5).abs() < 1e-4, "{line}");
     }
 }

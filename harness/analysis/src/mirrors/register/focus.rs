@@ -51,7 +51,8 @@ impl Focus {
         let typical = f64::from(robust::median(edges.iter().map(|edge| edge.variance as f32)));
         let design = DMatrix::from_fn(edges.len(), 6, |row, term| terms(outline, edges[row].line.at)[term]);
         let observed = DVector::from_iterator(edges.len(), edges.iter().map(|edge| edge.variance - typical));
-        let mut variance = robust::fit(&design, &observed, 0.05, &[(0.0, 1.0); 6]).ok_or(Error::NoArray)?;
+        let scatter = |misses: &[f32]| robust::spread(misses.iter().copied()).max(0.05);
+        let mut variance = robust::fit(&design, &observed, scatter, &[(0.0, 1.0); 6]).ok_or(Error::NoArray)?;
         variance[0] += typical;
         let spacing = spacing(array);
         let window = blur::window_variance(mapping.pixels_a_pitch() * spacing);

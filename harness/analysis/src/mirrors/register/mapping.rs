@@ -23,6 +23,15 @@ pub(in crate::mirrors) struct Line {
     pub normal: Point,
 }
 
+impl Line {
+    /// Which of four ways it faces, against an `other` line.
+    fn facing(&self, other: &Self) -> u8 {
+        let [x, y] = other.normal;
+        let (along, across) = (dot(self.normal, [x, y]), dot(self.normal, [-y, x]));
+        2 * u8::from(along > across) + u8::from(along > -across)
+    }
+}
+
 /// What a fit may change.
 #[derive(Clone, Copy)]
 pub(super) enum Freedom {
@@ -30,7 +39,7 @@ pub(super) enum Freedom {
     Perspective,
     /// Perspective and distortion, which an outline is enough to settle.
     Lens,
-    /// Any smooth warp too, which takes edges inside the array.
+    /// Any smooth warp too, which takes edges inside the array and a mapping that is near already.
     Any,
 }
 
@@ -120,7 +129,7 @@ impl Mapping {
     /// Moves the mapping onto `edges`, apart from those that stuck mirrors or dust have displaced.
     pub(super) fn fitted(mut self, edges: &[Line], freedom: Freedom) -> Result<Self, Error> {
         const NUDGE: f64 = 1e-6;
-        const EDGE_PRECISION: f64 = 0.04;
+        const EDGE_PRECISION: f32 = 0.04;
         let free = match freedom {
             Freedom::Perspective => 8,
             Freedom::Lens => LENS.len(),
@@ -141,10 +150,44 @@ impl Mapping {
         }
         let doubts = LENS.into_iter().chain(std::iter::repeat(WARP));
         let priors: Vec<_> = self.parameters[..free].iter().map(|value| -value).zip(doubts).collect();
-        let changes = robust::fit(&design, &misses, EDGE_PRECISION, &priors).ok_or_else(unfit)?;
+        // A mapping that is off along one axis misses half of the edges and no other, and one that is too
+        // narrow a quarter. Those are no outliers, unless the mapping is known to be near already.
+        let group = |edge: &Line| if matches!(freedom, Freedom::Any) { 0 } else { edge.facing(&edges[0]) };
+        let scatter = |misses: &[f32]| {
+            let of_group =
+                |wanted| robust::spread(edges.iter().zip(misses).filter(|it| group(it.0) == wanted).map(|it| *it.1));
+            (0..4).map(of_group).fold(EDGE_PRECISION, f32::max)
+        };
+        let changes = robust::fit(&design, &misses, scatter, &priors).ok_or_else(unfit)?;
         for (parameter, change) in self.parameters.iter_mut().zip(&changes) {
             *parameter += change;
         }
         Ok(self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rstest::rstest;
+
+    use super::*;
+
+    /// The sides are left, right, top and bottom. The first two have more edges.
+    #[rstest]
+    #[case::shifted_along_one_axis([0.0, 0.0, 4.0, -4.0])]
+    #[case::too_narrow_at_one_side([0.0, 0.0, -3.0, 0.0])]
+    fn a_fit_follows_edges_that_are_all_off_together(#[case] inwards: [f64; 4]) {
+        let area = [[0.0; 2], [100.0; 2]];
+        let mapping = Mapping::through(area, &Quad(corners([[0.0; 2], [300.0; 2]]))).unwrap();
+        let mut edges = Vec::new();
+        for (side, by) in inwards.into_iter().enumerate() {
+            for along in (5..100).step_by(if side < 2 { 4 } else { 5 }) {
+                let (mut at, mut normal) = ([f64::from(along); 2], [0.0; 2]);
+                (at[side / 2], normal[side / 2]) = (area[side % 2][0], [1.0, -1.0][side % 2]);
+                edges.push(Line { at, seen: [0, 1].map(|axis| 3.0 * at[axis] + by * normal[axis]), normal });
+            }
+        }
+        let fitted = mapping.fitted(&edges, Freedom::Lens).unwrap();
+        assert!(edges.iter().all(|edge| fitted.miss(edge).abs() < 0.1));
     }
 }
