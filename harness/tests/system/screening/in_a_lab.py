@@ -1,12 +1,14 @@
 """`dmdhil screen` in an untidy lab: what it must correct, and what it must name."""
 
+import shutil
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from checks import DIAMOND, SQUARE, assert_exact, assert_refused, layouts, sets
 from render import DEVICES, Optics
-from units import Trial, due_verdict, patterns, photograph_and_screen, screen, seeded_mirrors
+from units import Trial, due_verdict, patterns, photograph_and_screen, screen, seeded_bench, seeded_mirrors, seeded_unit_on
 from untidy import Lab, LabCamera
 
 # These leave room for fringes below full scale, and for movement around the border.
@@ -44,6 +46,25 @@ def verdict_of(result, name):
 )
 def test_shake_bands_and_fringes_are_corrected(device, optics, lab, solid):
     assert_exact(Trial.of(LabCamera(device, optics, 1, lab), some_of_everything(device), solid))
+
+
+def test_a_large_array_that_moves_along_one_of_its_axes_is_registered():
+    assert_exact(Trial.of(*seeded_unit_on(seeded_bench("DLP470NE", 72_512), 72_012)))
+
+
+def test_a_faint_flaw_in_one_fine_pattern_needs_a_second_sighting(tmp_path):
+    shown = shutil.copytree(patterns(SQUARE), tmp_path / "patterns")
+    faint, plain, faint_twice = (101, 100), (201, 100), (301, 100)
+    flaws = {"04-checker": {faint: 190, plain: 255, faint_twice: 190}, "09-weave-inverse": {faint_twice: 190}}
+    for name, levels in flaws.items():
+        file = str(shown / f"{name}.png")
+        pattern = np.array(cv2.imread(file, cv2.IMREAD_UNCHANGED))
+        for (column, row), level in levels.items():
+            assert pattern[row, column] == 0
+            pattern[row, column] = level
+        cv2.imwrite(file, pattern)
+    LabCamera(SQUARE, USUAL, 1, Lab(shake=1, retrace=False)).photograph({}, shown, tmp_path / "photos")
+    assert_exact(judged(SQUARE, {plain: "unstable", faint_twice: "unstable"}, screen(tmp_path / "photos", SQUARE)))
 
 
 @pytest.mark.parametrize(
@@ -91,7 +112,7 @@ def test_solid_fields_do_not_pass_dark_lines_along_the_edge(device, surround, si
         assert not found and ("1 row short" if side == "bottom" else "2 columns short") in result["reason"]
 
 
-@pytest.mark.parametrize("share", [0.3, 0.6, 0.9, 0.97])
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.8, 0.9, 0.97])
 @pytest.mark.parametrize("side", ["top", "left"])
 def test_solid_fields_find_a_dark_run_from_a_corner(side, share):
     _, columns, rows, _, _ = DEVICES[SQUARE]
@@ -99,10 +120,9 @@ def test_solid_fields_find_a_dark_run_from_a_corner(side, share):
     run = {(x, y): "dark" for x in range(size[0]) for y in range(size[1])}
     result = photograph_and_screen(LabCamera(SQUARE, replace(USUAL, surround=0.005), 7, Lab()), run, True)
     found = [(it["kind"], it["column"], it["row"], it["columns"], it["rows"]) for it in result["defects"]]
-    assert result["verdict"] != "pass"
-    # So little is left of a longer run's line that the array's size is in doubt.
-    if share < 0.9:
-        assert (result["verdict"], found) == ("fail", [("dark", 0, 0, *size)]), result["reason"]
+    assert result["verdict"] == "fail", result["reason"]
+    # So little is left of a longer run's line that it is taken for a whole one, at either side.
+    assert found == ([("dark", 0, 0, *size)] if share <= 0.9 else []), result["reason"]
 
 
 @pytest.mark.parametrize("device, counted", [(SQUARE, True), (DIAMOND, False)])

@@ -16,6 +16,9 @@ const VISIBLY_WRONG: f32 = 0.3;
 /// Fine patterns beat against the pixels, which can look like half of a wrong mirror, and a little more
 /// once the array has moved.
 const WRONG_IN_DETAIL: f32 = 0.7;
+/// The light that is fitted around a mirror which is taken to be wrong makes it look more so, and
+/// lifts the strongest beats to nearly this.
+const PLAIN_IN_DETAIL: f32 = 0.85;
 /// With 25 million readings to a unit, a change must be this many standard deviations.
 const SIGNIFICANT: f32 = 6.0;
 /// With this many changes just short of counting, one that just counts is likely to be of their kind.
@@ -28,6 +31,8 @@ pub(super) struct Changes {
     pub all: Vec<Change>,
     /// Counted ones that the frame cannot vouch for.
     pub doubtful: Vec<Site>,
+    /// Other counted ones that may be a fine pattern's beat.
+    faint: BTreeSet<Site>,
 }
 
 /// `is_steady` says that the frame has the light of the white ones, mirror for mirror.
@@ -81,9 +86,28 @@ pub(super) fn find(
     };
     let (mut counted, doubtful) =
         Some(judge(VISIBLY_WRONG)).filter(|it| it.1.is_empty()).unwrap_or_else(|| judge(WRONG));
+    let is_faint = |change: &&Change| {
+        !is_steady
+            && shot.is_fine()
+            && change.by.abs() < PLAIN_IN_DETAIL * (1.0 - off)
+            && !doubtful.contains(&change.site)
+    };
+    let faint = counted.iter().filter(is_faint).map(|change| change.site).collect();
     // From here on it is against the light of the white frames.
     counted.iter_mut().for_each(|change| change.by = (change.by * gain.at(lattice, change.site)).min(1.0));
-    Ok(Changes { counted, all, doubtful })
+    Ok(Changes { counted, all, doubtful, faint })
+}
+
+/// Drops each faint change whose mirror is wrong in no other frame.
+pub(super) fn drop_unconfirmed(frames: &mut [(usize, Changes)]) {
+    let mut sightings: BTreeMap<Site, usize> =
+        frames.iter().flat_map(|(_, it)| &it.faint).map(|&site| (site, 0)).collect();
+    for change in frames.iter().flat_map(|(_, it)| &it.counted) {
+        sightings.entry(change.site).and_modify(|count| *count += 1);
+    }
+    for (_, Changes { counted, faint, .. }) in frames {
+        counted.retain(|change| !faint.contains(&change.site) || sightings[&change.site] > 1);
+    }
 }
 
 /// How clearly the changes of a frame fall on one side of their threshold. Bad mirrors lie far

@@ -105,6 +105,7 @@ pub(in crate::mirrors) fn states(
     found.iter_mut().for_each(|(_, changes)| changes.counted.retain(|change| !bright.contains_key(&change.site)));
     stuck.extend(&bright);
     found.extend(changes_in(false, &stuck)?);
+    changes::drop_unconfirmed(&mut found);
     let known: BTreeSet<Site> =
         found.iter().flat_map(|(_, it)| &it.counted).map(|it| it.site).chain(bright.keys().copied()).collect();
     let mut on_black = black.surprises(&known, has_moved)?;
