@@ -270,6 +270,28 @@ fn a_cameras_own_names_are_taken_in_order_and_checked() {
     assert!(reason().contains("the 13 photographs"), "{}", reason());
 }
 
+#[rstest]
+fn a_full_set_that_lacks_one_is_not_just_called_a_bad_solid_set(#[values(0, 2, 3, 11)] lost: usize) {
+    let bench = photographed("", &[], false);
+    let mut files = photos(&bench);
+    fs::remove_file(files.remove(lost)).unwrap();
+    (1..)
+        .zip(files)
+        .for_each(|(number, file)| fs::rename(&file, file.with_file_name(format!("{number}.pgm"))).unwrap());
+    let result = screen(&bench, "", 3);
+    assert!(result["reason"].as_str().unwrap().contains("of the full set, one is missing"), "{result}");
+}
+
+#[rstest]
+fn swapped_dark_and_black_are_not_blamed_on_dust(#[values(("bright", 20, 7), ("bright", 44, -4))] bad: Bad) {
+    let bench = photographed("", &[bad], false);
+    for (from, to) in [("00-dark", "spare"), ("10-black", "00-dark"), ("spare", "10-black")] {
+        fs::rename(bench.path(&format!("photos/{from}.PGM")), bench.path(&format!("photos/{to}.PGM"))).unwrap();
+    }
+    let result = screen(&bench, "", 3);
+    assert!(result["reason"].as_str().unwrap().contains("00-dark shows light that 10-black does not"), "{result}");
+}
+
 #[test]
 fn a_tone_curve_is_undone_only_as_told() {
     let bench = photographed("", &SOME, false);

@@ -35,8 +35,8 @@ pub(super) struct Camera {
     pub registration: Registration,
     /// Of the marks, where they have been followed.
     pub marks: Option<Movement>,
-    /// Hot and dead pixels.
-    pub bad_pixels: Vec<usize>,
+    pub hot_pixels: Vec<usize>,
+    pub dead_pixels: Vec<usize>,
 }
 
 impl Camera {
@@ -83,7 +83,7 @@ impl Camera {
             _ => register::register_by_outline(array, quad, [white, dim], mounting, sensor.black).map(|it| (it, None)),
         };
         let hot = || dark.map_or_else(|| sensor.hot_under_light(dim), |dark| sensor.hot(dark.image()));
-        let (registered, (mut bad_pixels, sunken)) = rayon::join(register, || (hot(), sensor.sunken(white)));
+        let (registered, (hot_pixels, sunken)) = rayon::join(register, || (hot(), sensor.sunken(white)));
         // A gamma curve shifts every edge, and is again the more useful thing to be told.
         let (registration, marks) = registered.map_err(|error| match (error, sensor.share(dim, &quad)) {
             (Error::Unregistered { .. } | Error::OutOfFocus { .. } | Error::Unlocated, gray) if gray > 0.15 => {
@@ -99,11 +99,11 @@ impl Camera {
             (error, _) => error,
         })?;
         let pixels = white.width * white.height;
-        if bad_pixels.len() > pixels / 50 {
-            return Err(Error::HotPixels { count: bad_pixels.len() });
+        if hot_pixels.len() > pixels / 50 {
+            return Err(Error::HotPixels { count: hot_pixels.len() });
         }
-        bad_pixels.extend(dead_among(sunken, array, &registration, &sensor, white));
-        Ok(Self { sensor, raw, quad, registration, marks, bad_pixels })
+        let dead_pixels = dead_among(sunken, array, &registration, &sensor, white);
+        Ok(Self { sensor, raw, quad, registration, marks, hot_pixels, dead_pixels })
     }
 }
 

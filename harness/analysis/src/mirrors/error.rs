@@ -153,6 +153,10 @@ pub enum Error {
         first.row
     )]
     Uncovered { count: usize, first: Mirror },
+    #[error(
+        "{dark} shows light that {black} does not; check that the two are not swapped, and that the light was off for the first and on for the second"
+    )]
+    LitDark { dark: String, black: String },
     #[error("in view {view}, {cause}")]
     InView { view: usize, cause: Box<Error> },
 }

@@ -12,6 +12,8 @@ use super::{blur, robust};
 
 /// Pixels that are searched at once, with vector instructions, before any is looked at alone.
 const RUN: usize = 64;
+/// The share of white at which a pixel glows.
+const LEAST_HOT: f32 = 0.08;
 /// The share of the array that may be saturated.
 pub(super) const MOST_CLIPPED: f64 = 0.02;
 
@@ -55,7 +57,7 @@ impl Sensor {
 
     /// Pixels that glow in the dark. Subtracting the dark frame would not mend one that clips.
     pub(super) fn hot(&self, dark: Image) -> Vec<usize> {
-        let excess = (6.0 * self.noise).max(0.08 * self.white);
+        let excess = (6.0 * self.noise).max(LEAST_HOT * self.white);
         let limit = (self.black + excess) as u16;
         match dark.values {
             Values::Narrow(values) => {
@@ -78,6 +80,15 @@ impl Sensor {
             nine < 2.3 * (black.at(index) - floor)
         };
         self.hot(black).into_iter().filter(is_alone).collect()
+    }
+
+    /// Whether a square of four `hot` pixels, which are in rising order, is unlit on `black`. Then it was light
+    /// that they showed, since a hot pixel glows in every frame.
+    pub(super) fn has_faded(&self, hot: &[usize], black: Image) -> bool {
+        let is_unlit = |index: usize| {
+            hot.binary_search(&index).is_ok() && black.at(index) < self.black + LEAST_HOT / 2.0 * self.white
+        };
+        hot.iter().any(|first| [0, 1, black.width, black.width + 1].into_iter().all(|step| is_unlit(first + step)))
     }
 
     /// Pixels that are darker on white than those beside them: dead, or under a dark mirror or a gap.

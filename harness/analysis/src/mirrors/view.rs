@@ -92,10 +92,10 @@ pub(super) fn analyse(
     let first: Vec<Developed> = first.into_iter().map(|it| development.apply(it)).collect();
 
     let camera = Camera::calibrate(array, series, options.mounting, dark.as_ref(), &first, exposures)?;
-    let Camera { sensor, raw, quad, registration, marks, bad_pixels } = camera;
-    let (white, bad_pixel_count) = (first[FIRST_WHITE].image(), bad_pixels.len());
+    let Camera { sensor, raw, quad, registration, marks, hot_pixels, dead_pixels } = camera;
+    let white = first[FIRST_WHITE].image();
     let (mut sampler, mut tracker) = rayon::join(
-        || Sampler::new(lattice, &registration, white, &sensor, bad_pixels),
+        || Sampler::new(lattice, &registration, white, &sensor, [&hot_pixels[..], &dead_pixels].concat()),
         || Tracker::new(array, &registration, white, sensor.black),
     );
     let dark = dark.map(|dark| (sampler.read(dark.image(), &Movement::default(), None), discard(dark)).0);
@@ -110,6 +110,9 @@ pub(super) fn analyse(
         }
         if exposure.pattern == Pattern::WHITE && index != FIRST_WHITE {
             raw.check_unclipped(frame.raw.image(), &quad, &exposure.stem)?;
+        }
+        if exposure.pattern == Pattern::BLACK && sensor.has_faded(&hot_pixels, frame.image()) {
+            return Err(Error::LitDark { dark: all[0].stem.clone(), black: exposure.stem.clone() });
         }
         whites.extend((exposure.pattern == Pattern::WHITE).then(|| frame.raw.image().some_in(&quad)));
         let movement = match index {
@@ -148,7 +151,7 @@ pub(super) fn analyse(
         contrast: focus.contrast.into(),
         noise: states.noise,
         registration: registration.misfit,
-        bad_pixels: bad_pixel_count,
+        bad_pixels: hot_pixels.len() + dead_pixels.len(),
         movement: shots.iter().filter_map(|shot| shot.movement).map(|it| it.most).fold(0.0, f64::max),
     };
     let follows_black = shots.iter().any(|shot| shot.exposure.pattern == Pattern::BLACK && shot.movement.is_some());

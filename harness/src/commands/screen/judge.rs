@@ -57,9 +57,10 @@ impl Screen {
         if let Some(filing) = &mut filing {
             taken.iter().try_for_each(|it| filing.add(format!("photograph {}", it.name()), &it.file))?;
         }
+        let series = found.as_ref().ok().map(|found| found.series);
         let screening =
             found.and_then(|found| mirrors::screen_series(&profile.array, found.series, options, found.photos));
-        let unfit = screening.as_ref().err().map(|error| photographs::explain(error, &taken));
+        let unfit = screening.as_ref().err().map(|error| photographs::explain(error, series, &taken));
         let checks = match &screening {
             Ok(screening) => results::measurements(&profile, screening),
             Err(error) => {

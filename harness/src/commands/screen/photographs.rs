@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use dmdhil_analysis::mirrors::{self, Error, Series};
+use dmdhil_analysis::mirrors::{self, Error, Series, Set};
 use dmdhil_dmd::{Geometry, frame::Photo};
 use serde::{Serialize, Serializer};
 
@@ -133,11 +133,36 @@ impl Taken {
     }
 }
 
-/// An error, with the file that it means if that has a name of its own.
-pub(super) fn explain(error: &Error, taken: &[Taken]) -> String {
+/// An error, with what it means for files that have names of their own.
+pub(super) fn explain(error: &Error, series: Option<Series>, taken: &[Taken]) -> String {
     let (message, view) = (error.to_string(), if let Error::InView { view, .. } = error { Some(*view) } else { None });
     let is_renamed = |it: &&Taken| !it.file.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case(&it.pattern));
     let meant =
         taken.iter().filter(|it| it.view == view && message.contains(&format!("{} ", it.pattern))).find(is_renamed);
-    meant.map_or_else(|| message.clone(), |it| format!("{message} ({} is {})", it.pattern, it.file.display()))
+    let message =
+        meant.map_or_else(|| message.clone(), |it| format!("{message} ({} is {})", it.pattern, it.file.display()));
+    if series == Some(Series::Whole(Set::Solid)) && taken.iter().all(|it| is_renamed(&it)) && may_be_out_of_order(error)
+    {
+        let count = taken.len();
+        return format!(
+            "the {count} photographs were taken for solid fields because of their number, and do not fit. If they are of the full set, one is missing. If not: {message}"
+        );
+    }
+    message
+}
+
+/// Whether photographs of other patterns than were expected can give this error.
+fn may_be_out_of_order(error: &Error) -> bool {
+    use Error::*;
+    matches!(
+        error,
+        WrongPicture { .. }
+            | NoArray
+            | Noisy { .. }
+            | HotPixels { .. }
+            | Proportions { .. }
+            | Unregistered { .. }
+            | Uneven
+            | LitDark { .. }
+    )
 }
