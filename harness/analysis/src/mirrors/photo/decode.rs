@@ -16,6 +16,9 @@ use super::jpeg;
 use super::opened::{Opened, pixel_count};
 use crate::mirrors::error::{Error, FileError};
 
+/// The bytes of a file that Linux maps when one of them is read.
+const MAPPED_AT_ONCE: usize = 64 << 10;
+
 pub(in crate::mirrors) fn open(photo: &Photo) -> Result<Opened, Error> {
     match photo {
         Photo::Frame(frame) => Ok(Opened::Frame(frame.clone())),
@@ -48,9 +51,9 @@ fn mapped(map: Mmap, start: usize, width: usize, height: usize, wide: bool) -> R
     if map.len().saturating_sub(start) < pixel_count(width, height)? << u32::from(wide) {
         return Err(FileError::Damaged);
     }
-    // One call is quicker than a fault for every few pages. Without it, only time is lost.
-    #[cfg(target_os = "linux")]
-    let _ = map.advise(memmap2::Advice::PopulateRead);
+    // A prefetch skips pages that are not mapped yet. `MADV_POPULATE_READ` would map them too, but more
+    // slowly, and under a lock that every other thread needs to get memory.
+    map.iter().step_by(MAPPED_AT_ONCE).for_each(|&byte| _ = std::hint::black_box(byte));
     Ok(Opened::Mapped { map, start, width, height, wide })
 }
 

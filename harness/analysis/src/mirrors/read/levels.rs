@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use dmdhil_dmd::Region;
 use dmdhil_dmd::pattern::Pattern;
+use rayon::prelude::*;
 
 use super::field::{Field, Noise};
 use super::scene::{Scene, Stray, View};
@@ -45,7 +46,7 @@ impl<'a> Levels<'a> {
         Self {
             lattice,
             shots,
-            levels: shots.iter().map(level).collect(),
+            levels: shots.par_iter().map(level).collect(),
             pom: lattice.some(Region::Pom, 10_000),
             active,
         }
@@ -81,22 +82,23 @@ impl<'a> Levels<'a> {
 
     /// The noise, and whether two white frames differ by no more than that.
     pub(super) fn noise(&self) -> (Noise, bool) {
-        let mut is_steady = true;
-        let mut variance = |patterns: &[Pattern]| {
+        let variance = |patterns: &[Pattern]| {
             let mut shown = patterns.iter().flat_map(|&pattern| self.showing(pattern));
             let first = shown.next().expect("every series has white and black");
             let reading = |index: usize, site: Site| f32::from(self.shots[index].readings[site]);
-            let Some(second) = shown.next() else { return 2.0 * self.grain(|site| reading(first, site)).powi(2) };
+            let Some(second) = shown.next() else {
+                return (2.0 * self.grain(|site| reading(first, site)).powi(2), true);
+            };
             let drift = self.levels[second] - self.levels[first];
             let difference = |site: Site| reading(second, site) - reading(first, site) - drift * self.white(site);
             let (all, grain) = (spread(self.active.iter().map(|&site| difference(site))), self.grain(difference));
             // Light that has shifted is no noise, and is dealt with apart.
-            is_steady &= all < 1.5 * grain + 0.005 * WHITE;
-            all.min(1.5 * grain).powi(2)
+            (all.min(1.5 * grain).powi(2), all < 1.5 * grain + 0.005 * WHITE)
         };
-        let (read, lit) = (variance(&[Pattern::GRAY_10, Pattern::BLACK]), variance(&[Pattern::WHITE]));
+        let ((read, is_dim_steady), (lit, is_lit_steady)) =
+            rayon::join(|| variance(&[Pattern::GRAY_10, Pattern::BLACK]), || variance(&[Pattern::WHITE]));
         let light = median(self.active.iter().map(|&site| self.white(site)));
-        (Noise { read, shot: (lit - read).max(0.0) / light }, is_steady)
+        (Noise { read, shot: (lit - read).max(0.0) / light }, is_dim_steady && is_lit_steady)
     }
 
     /// The standard deviation of what differs from each mirror to the next, leaving out all that is smooth along a row or a column.

@@ -1,5 +1,7 @@
 //! Finds the array roughly, as the part of the frame that follows the pattern.
 
+use rayon::prelude::*;
+
 use crate::mirrors::error::Error;
 use crate::mirrors::photo::Image;
 use crate::mirrors::plane::{Point, Quad};
@@ -53,7 +55,7 @@ impl Quad {
 
 /// The area of `white` that is brighter than `dim` says that each place is in another frame. Light
 /// that the mirrors do not steer, such as that from the package, is in both and drops out.
-pub(in crate::mirrors) fn locate(white: Image, dim: impl Fn(Point) -> Option<f32>) -> Result<Lit, Error> {
+pub(in crate::mirrors) fn locate(white: Image, dim: impl Fn(Point) -> Option<f32> + Sync) -> Result<Lit, Error> {
     if white.width.min(white.height) < 32 {
         return Err(Error::NoArray);
     }
@@ -65,14 +67,16 @@ pub(in crate::mirrors) fn locate(white: Image, dim: impl Fn(Point) -> Option<f32
         [along(index % columns, columns, white.width), along(index / columns, rows, white.height)]
     };
     let change = |index| Some(white.between(place(index))? - dim(place(index))?);
-    let changes: Vec<f32> = (0..columns * rows).filter_map(change).collect();
-    let level = robust::quantile(&mut changes.clone(), 0.99);
+    let changes: Vec<f32> = (0..columns * rows).into_par_iter().filter_map(change).collect();
     // From neighbouring pixels, since fringes make cells differ.
     let beside = |index: usize| {
         let [x, y] = place(index);
         Some(white.between([x + 1.0, y])? - dim([x + 1.0, y])? - changes[index])
     };
-    let noise = std::f32::consts::SQRT_2 * robust::spread((0..changes.len()).step_by(7).filter_map(beside));
+    let (level, noise) = rayon::join(
+        || robust::quantile(&mut changes.clone(), 0.99),
+        || std::f32::consts::SQRT_2 * robust::spread((0..changes.len()).step_by(7).filter_map(beside)),
+    );
     if level < 3.0 * noise || level < 4.0 {
         return Err(Error::NoArray);
     }

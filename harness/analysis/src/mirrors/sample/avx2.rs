@@ -18,20 +18,23 @@ pub(super) fn weigh_run<P: Pixel>(pixels: &[P], width: usize, windows: &Windows,
 fn weigh<P: Pixel>(pixels: &[P], width: usize, windows: &Windows, run: Run) -> [i32; TILE] {
     // Positions count from the first window's pixel, so that they fit 32 bits.
     let origin = (run.start[1] >> FRACTION) as usize * width + (run.start[0] >> FRACTION) as usize;
-    let [left, top] = run.start.map(|start| start as i32 & ((1 << FRACTION) - 1));
-    let (mut offsets, mut weights) = ([0; TILE], [0; TILE]);
+    let fraction = |position: i64| position as i32 & ((1 << FRACTION) - 1);
+    let (left, top) = (fraction(run.start[0]), fraction(run.start[1]));
+    // A closure here has AVX2, so it is not inlined into `fold` or `map`, which have not. Hence the plain loops.
+    let (mut offsets, mut weights, mut least, mut most) = ([0; TILE], [0; TILE], 0, 0);
     for at in 0..TILE {
         let (x, y) = (left + run.step[0] * at as i32, top + run.step[1] * at as i32);
         let phase = |position: i32| (position >> (FRACTION - PHASES.ilog2())) & (PHASES as i32 - 1);
         offsets[at] = (y >> FRACTION) * width as i32 + (x >> FRACTION);
         weights[at] = phase(y) * PHASES as i32 + phase(x);
+        (least, most) = (offsets[at].min(least), offsets[at].max(most));
     }
 
-    let (least, most) = offsets.iter().fold((0, 0), |(least, most), &offset| (offset.min(least), offset.max(most)));
     assert!(
         origin.checked_add_signed(least as isize).is_some() && origin + most as usize + 3 * width + 4 <= pixels.len()
     );
-    let rows = [0, 1, 2, 3].map(|down| pixels.as_ptr().wrapping_add(origin + down * width));
+    let first_of = |down: usize| pixels.as_ptr().wrapping_add(origin + down * width);
+    let rows = [first_of(0), first_of(1), first_of(2), first_of(3)];
     let products = |at: usize| {
         let row = |down: usize| rows[down].wrapping_offset(offsets[at] as isize);
         #[allow(unsafe_code, reason = "a check for each window takes a fifth of the time")]
@@ -52,7 +55,7 @@ fn weigh<P: Pixel>(pixels: &[P], width: usize, windows: &Windows, run: Run) -> [
     for (index, four) in sums.as_chunks_mut::<4>().0.iter_mut().enumerate() {
         // Slanting walks defeat the processor's own prefetching. This fetches for the next tile.
         for row in rows {
-            _mm_prefetch::<_MM_HINT_T1>(row.wrapping_offset((offsets[4 * index] + offsets[TILE - 1]) as isize).cast());
+            _mm_prefetch::<_MM_HINT_T0>(row.wrapping_offset((offsets[4 * index] + offsets[TILE - 1]) as isize).cast());
         }
         let mut each = [_mm256_setzero_si256(); 4];
         for (at, window) in each.iter_mut().enumerate() {
