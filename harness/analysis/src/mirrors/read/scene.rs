@@ -137,15 +137,15 @@ fn scan_row(view: &View, field: &Field, y: usize, sense: Sense, found: &mut Vec<
     for (x, &crosstalk) in (0..field.lattice.width).step_by(TILE).zip(field.crosstalk_along(y)) {
         let (readings, light) = (&view.readings[start + x..][..TILE], &field.light[start + x..][..TILE]);
         let predicted = if plain.contains(&x) { [around[0][x]; TILE] } else { predict(&around, x, crosstalk) };
-        let mut marks = [0u32; TILE];
+        let mut marks = 0u32;
         for at in 0..TILE {
             let light = f32::from(light[at]);
             let (excess, gate) =
                 (f32::from(readings[at]) * scale - predicted[at] * light, SUSPECT * crosstalk.own * light);
-            marks[at] = u32::from((light > 0.0) & ((excess * upwards > gate) | (-excess > gate)));
+            marks |= u32::from((light > 0.0) & ((excess * upwards > gate) | (-excess > gate))) << at;
         }
-        if marks.iter().sum::<u32>() > 0 {
-            found.extend((0..TILE).filter(|&at| marks[at] != 0).map(|at| start + x + at));
+        if marks != 0 {
+            found.extend((0..TILE).filter(|&at| marks & (1 << at) != 0).map(|at| start + x + at));
         }
     }
 }

@@ -6,16 +6,22 @@ use super::run::{FRACTION, Pixel, Run, Windows};
 use crate::mirrors::blur::PHASES;
 use crate::mirrors::lattice::TILE;
 
-/// The weighted sums of a run that lies wholly in the frame; `None` on a processor without AVX2.
+/// Gives the weighted `sums` of a run that lies wholly in the frame; `None` on a processor without AVX2.
 #[inline]
-pub(super) fn weigh_run<P: Pixel>(pixels: &[P], width: usize, windows: &Windows, run: Run) -> Option<[i32; TILE]> {
+pub(super) fn weigh_run<P: Pixel>(
+    pixels: &[P],
+    width: usize,
+    windows: &Windows,
+    run: &Run,
+    sums: &mut [i32; TILE],
+) -> Option<()> {
     #[allow(unsafe_code, reason = "only the processor can say that it has these instructions")]
     // SAFETY: it has just said so.
-    is_x86_feature_detected!("avx2").then(|| unsafe { weigh(pixels, width, windows, run) })
+    is_x86_feature_detected!("avx2").then(|| unsafe { weigh(pixels, width, windows, run, sums) })
 }
 
 #[target_feature(enable = "avx2")]
-fn weigh<P: Pixel>(pixels: &[P], width: usize, windows: &Windows, run: Run) -> [i32; TILE] {
+fn weigh<P: Pixel>(pixels: &[P], width: usize, windows: &Windows, run: &Run, sums: &mut [i32; TILE]) {
     // Positions count from the first window's pixel, so that they fit 32 bits.
     let origin = (run.start[1] >> FRACTION) as usize * width + (run.start[0] >> FRACTION) as usize;
     let fraction = |position: i64| position as i32 & ((1 << FRACTION) - 1);
@@ -51,20 +57,21 @@ fn weigh<P: Pixel>(pixels: &[P], width: usize, windows: &Windows, run: Run) -> [
         _mm256_madd_epi16(window, bytemuck::cast(windows[weights[at] as usize % (PHASES * PHASES)]))
     };
 
-    let mut sums = [0; TILE];
-    for (index, four) in sums.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+    // For four windows, the sums of their upper halves, then those of their lower halves.
+    let halves = |first: usize| {
         // Slanting walks defeat the processor's own prefetching. This fetches for the next tile.
         for row in rows {
-            _mm_prefetch::<_MM_HINT_T0>(row.wrapping_offset((offsets[4 * index] + offsets[TILE - 1]) as isize).cast());
+            _mm_prefetch::<_MM_HINT_T0>(row.wrapping_offset((offsets[first] + offsets[TILE - 1]) as isize).cast());
         }
-        let mut each = [_mm256_setzero_si256(); 4];
-        for (at, window) in each.iter_mut().enumerate() {
-            *window = products(4 * index + at);
-        }
-        let halves = _mm256_hadd_epi32(_mm256_hadd_epi32(each[0], each[1]), _mm256_hadd_epi32(each[2], each[3]));
-        *four = bytemuck::cast(_mm_add_epi32(_mm256_castsi256_si128(halves), _mm256_extracti128_si256::<1>(halves)));
+        let pair = |at: usize| _mm256_hadd_epi32(products(at), products(at + 1));
+        _mm256_hadd_epi32(pair(first), pair(first + 2))
+    };
+    // Eight are stored at once, as they will be loaded. A load that spans two stores must wait for both.
+    for (index, eight) in sums.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+        let (a, b) = (halves(8 * index), halves(8 * index + 4));
+        let (upper, lower) = (_mm256_permute2x128_si256::<0x20>(a, b), _mm256_permute2x128_si256::<0x31>(a, b));
+        *eight = bytemuck::cast(_mm256_add_epi32(upper, lower));
     }
-    sums
 }
 
 #[cfg(test)]
@@ -88,8 +95,11 @@ mod tests {
             let windows = std::array::from_fn(|_| normalised(random.random()));
             let wide: Vec<u16> = (0..260 * 250).map(|_| random.random()).collect();
             let narrow: Vec<u8> = wide.iter().map(|&value| value as u8).collect();
-            prop_assert_eq!(weigh_run(&wide, 260, &windows, run), Some(run.weigh_each(&wide, frame, &windows)));
-            prop_assert_eq!(weigh_run(&narrow, 260, &windows, run), Some(run.weigh_each(&narrow, frame, &windows)));
+            let mut sums = [0; TILE];
+            weigh_run(&wide, 260, &windows, &run, &mut sums);
+            prop_assert_eq!(sums, run.weigh_each(&wide, frame, &windows));
+            weigh_run(&narrow, 260, &windows, &run, &mut sums);
+            prop_assert_eq!(sums, run.weigh_each(&narrow, frame, &windows));
         }
     }
 }

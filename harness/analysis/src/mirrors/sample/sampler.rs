@@ -175,26 +175,26 @@ impl<'a> Sampler<'a> {
         for (&site, window) in mended {
             if let Some(first) = self.run(site, movement).first_pixel(site % TILE, self.frame, NO_MARGIN) {
                 let sum = weigh(pixels, first, self.frame[0], window);
-                readings[site] = self.reading::<P>(sum, dark.map_or(0, |dark| dark[site]));
+                readings[site] = self.reading::<P>(sum).saturating_sub(dark.map_or(0, |dark| dark[site]));
             }
         }
         readings
     }
 
     #[inline(always)]
-    fn weigh_run<P: Pixel>(&self, pixels: &[P], run: Run) -> [i32; TILE] {
+    fn weigh_run<P: Pixel>(&self, pixels: &[P], run: &Run, sums: &mut [i32; TILE]) {
         #[cfg(target_arch = "x86_64")]
         if run.is_inside(self.frame, NO_MARGIN)
-            && let Some(sums) = super::avx2::weigh_run(pixels, self.frame[0], &self.windows, run)
+            && super::avx2::weigh_run(pixels, self.frame[0], &self.windows, run, sums).is_some()
         {
-            return sums;
+            return;
         }
-        run.weigh_each(pixels, self.frame, &self.windows)
+        *sums = run.weigh_each(pixels, self.frame, &self.windows);
     }
 
     #[inline(always)]
-    fn reading<P: Pixel>(&self, sum: i32, dark: i16) -> i16 {
-        to_reading((sum as f32 / UNITY + P::OFFSET - self.black) * self.scale - f32::from(dark))
+    fn reading<P: Pixel>(&self, sum: i32) -> i16 {
+        to_reading((sum as f32 / UNITY + P::OFFSET - self.black) * self.scale)
     }
 }
 
@@ -214,16 +214,20 @@ fn read_band<P: Pixel>(
     dark: Option<&[i16]>,
     readings: &mut [i16],
 ) {
+    let mut sums = [0; TILE];
     for column in (0..sampler.lattice.width).step_by(TILE) {
         for offset in (column..readings.len()).step_by(sampler.lattice.width) {
             let site = first_site + offset;
-            let sums = sampler.weigh_run(pixels, sampler.run(site, movement));
-            let dark = dark.map_or(&[0; TILE][..], |dark| &dark[site..site + TILE]);
+            sampler.weigh_run(pixels, &sampler.run(site, movement), &mut sums);
             let mut run = [0; TILE];
             for at in 0..TILE {
-                run[at] = sampler.reading::<P>(sums[at], dark[at]);
+                run[at] = sampler.reading::<P>(sums[at]);
             }
             readings[offset..offset + TILE].copy_from_slice(&run);
         }
+    }
+    // In a pass of its own, which reads memory in order. Run by run, each would wait for it.
+    for (reading, dark) in readings.iter_mut().zip(dark.map_or(&[][..], |dark| &dark[first_site..])) {
+        *reading = reading.saturating_sub(*dark);
     }
 }
