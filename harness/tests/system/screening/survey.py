@@ -9,7 +9,7 @@ from units import Trial, scattered, seeded_bench, seeded_unit_on
 
 UNITS = dict.fromkeys(["DLP3020-Q1", "DLP3944-Q1", "DLP470NE", "DLP781NE"], 30)
 # Seeds from here on are kept for this table. Tests and tuning use lower ones.
-FIRST_SEED = int(os.environ.get("FIRST_SEED", 70_000))
+FIRST_SEED = int(os.environ.get("FIRST_SEED", 310_000))
 # Setting a camera up costs more than photographing a unit with it.
 UNITS_A_BENCH = 3
 
