@@ -8,7 +8,16 @@ import numpy as np
 import pytest
 from checks import DIAMOND, SQUARE, assert_exact, assert_refused, layouts, sets
 from render import DEVICES, Optics
-from units import Trial, due_verdict, patterns, photograph_and_screen, screen, seeded_bench, seeded_mirrors, seeded_unit_on
+from units import (
+    Trial,
+    due_verdict,
+    patterns,
+    photograph_and_screen,
+    screen,
+    seeded_bench,
+    seeded_mirrors,
+    seeded_unit_on,
+)
 from untidy import Lab, LabCamera
 
 # These leave room for fringes below full scale, and for movement around the border.
