@@ -2,7 +2,7 @@
 
 use dmdhil_dmd::{Measurement, units::Unit};
 use dmdhil_reports::LIMITED_BENCH;
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
 use super::{Job, plan::Planned};
@@ -62,7 +62,7 @@ impl Job {
                 let is_bounded = step.limits.iter().any(|rule| rule.matches(name) && rule.sets_a_bound());
                 !is_bounded && limit.is_some_and(|limit| limit.min.or(limit.max).is_none())
             };
-            coverage.judged = step.method.promises(&at);
+            coverage.judged = IndexSet::<_>::from_iter(step.method.promises(&at)).into_iter().collect();
             coverage.judged.retain(|name| !has_no_limit(name) && !gaps.iter().any(|gap| covers(&gap.name, name)));
             coverage.not_measured = gaps.into_iter().map(|gap| (gap.name, gap.note.unwrap_or_default())).collect();
         }

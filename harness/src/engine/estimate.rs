@@ -41,7 +41,9 @@ impl Job {
     /// `applied` is what the bench is set to before the step, and after it.
     fn time_of<'a>(&'a self, step: &'a Planned, applied: &mut Vec<&'a Setting>) -> Seconds {
         let at = self.situation(step);
-        let own = settle(step, applied, &at) + step.method.duration(&at);
+        // Computed options are not known yet, and the method has only stand-ins for them.
+        let known = if step.options.is_none() { step.method.duration(&at) } else { Seconds::ZERO };
+        let own = settle(step, applied, &at) + known;
         let nested = || step.read_point.iter().filter(|nested| nested.skipped.is_none());
         let is_temperature = |setting: &Setting| setting.label.unit == Unit::Celsius.symbol();
         let move_away = nested().flat_map(|nested| &nested.settings).any(|setting| is_temperature(setting));

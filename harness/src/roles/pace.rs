@@ -39,7 +39,7 @@ impl Roles<'_> {
 
     pub(crate) fn time_to_switch_off(self) -> Seconds {
         let rails = match self.switch() {
-            Switch::Bridge => SEQUENCES[1],
+            Switch::Bridge => SEQUENCES[1] + self.fixture.bridge.park.time,
             _ if self.sees_rails() => SCOPE_EVENT,
             _ => Seconds::ZERO,
         };

@@ -64,6 +64,10 @@ fn a_signal_aborts_the_run_with_one_power_down_and_it_can_go_on(#[case] signals:
         assert_eq!(outline(&resumed).matches(step).count(), times, "{}", outline(&resumed));
     }
     assert_eq!(items(&resumed["gaps"]).len(), 1);
+    // The step that was cut short spans the second flash, which must not count as its time.
+    let line = bench.dmdhil("report --json").json(0)["line_times"][0].take();
+    let times = items(&line["steps"]).iter().map(|it| it["mean"].as_f64().unwrap());
+    assert!((times.sum::<f64>() - line["duration"].as_f64().unwrap()).abs() < 0.1, "{line}");
 }
 
 /// `env` undoes a `nohup` that the tests themselves may run under.

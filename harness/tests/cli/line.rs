@@ -26,6 +26,7 @@ fn a_good_unit_takes_under_ten_seconds(#[values("DLP3944-Q1", "DLP3020-Q1", "DLP
     let run = timed(&bench, &format!("line-screen --device {device} --fixture sim"));
     assert!(bench_time(&run) <= 10.0, "{}", bench_time(&run));
     assert!(run["limited_bench"].is_null());
+    assert_eq!(named(&named(&run["steps"], "timing-margins")["measurements"], "waveforms")["verdict"], "not_measured");
 
     let line = &bench.dmdhil("report --json").json(0)["line_times"][0];
     assert!((line["units_an_hour"].as_f64().unwrap() * bench_time(&run) - 3600.0).abs() < 1e-6, "{line}");
@@ -67,6 +68,24 @@ fn a_lane_that_fails_only_at_a_corner_is_caught(
 fn check_estimates_the_time_of_a_suite(#[case] job: &str) {
     let soak = "{ use: thermal-soak, with: { duration: 1 h, read_every: 5 min }, steps: [{ use: wait, with: { duration: 2 min } }] }";
     timed(Workbench::new().write("read.yaml", format!("suite: read\nsteps: [{{ use: power-up }}, {soak}]")), job);
+}
+
+#[test]
+fn a_computed_wait_is_left_out_of_the_estimate() {
+    let steps = "{ use: power-up, name: up }, { use: wait, with: { duration: '= 1 h if passed(up) else 2 h' } }";
+    let bench = Workbench::new();
+    bench.write("s.yaml", format!("suite: s\nsteps: [{steps}]"));
+    let checked = bench.dmdhil("check s.yaml --device DLP470NE --json").json(0);
+    assert_eq!(checked["estimate"]["DLP470NE"]["steps"][1]["duration"], 0.0);
+}
+
+#[test]
+fn a_flash_that_fails_is_no_time_of_the_line() {
+    let bench = Workbench::new();
+    let good = bench.run("bist", "DLP3020-Q1", "").json(0);
+    bench.run("bist", "DLP3020-Q1", "--inject flash-stuck-bit").json(3);
+    let rate = bench.dmdhil("report --json").json(0)["line_times"][0]["units_an_hour"].take();
+    assert!((rate.as_f64().unwrap() * bench_time(&good) - 3600.0).abs() < 1e-6, "{rate}");
 }
 
 #[test]

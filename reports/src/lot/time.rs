@@ -117,23 +117,26 @@ impl Store {
     }
 }
 
-/// Opening the bench, where that put firmware on the bridge.
+/// Opening the bench, where that put firmware on the bridge, or may have tried to.
 fn has_flashed(step: &Step) -> bool {
-    step.index == 0 && step.measurements.iter().any(|it| it.name == "verified_bytes" && it.value > Some(0.0))
+    let has_written = step.measurements.iter().any(|it| it.name == "verified_bytes" && it.value > Some(0.0));
+    step.index == 0 && (has_written || step.method == "flash" && step.verdict == Verdict::Error)
 }
 
-/// The time of each name of a step, without that of the steps of its read points.
+/// The time of each name of a step, without that of the steps within it: its read points, and the start after a `resume`.
 fn own_times(run: &Run) -> IndexMap<&str, f64> {
     /// Times are sums of floats.
     const ROUNDING: f64 = 1e-6;
     let (mut times, mut enclosing) = (IndexMap::<&str, f64>::new(), Vec::<&Step>::new());
-    for step in run.steps.iter().filter(|step| !has_flashed(step)) {
-        enclosing.retain(|outer| outer.index < step.index && step.at < outer.at + outer.duration - ROUNDING);
+    for step in &run.steps {
+        enclosing.retain(|outer| step.at < outer.at + outer.duration - ROUNDING);
         if let Some(outer) = enclosing.last().and_then(|outer| times.get_mut(outer.name.as_str())) {
             *outer = (*outer - step.duration).max(0.0);
         }
-        *times.entry(&step.name).or_default() += step.duration;
-        enclosing.push(step);
+        if !has_flashed(step) {
+            *times.entry(&step.name).or_default() += step.duration;
+            enclosing.push(step);
+        }
     }
     times
 }

@@ -5,8 +5,8 @@ use indexmap::IndexMap;
 
 use crate::{engine::Estimate, terminal::printable};
 
-const LEFT_OUT: &str =
-    "These are estimates for a good unit. They leave out flashing, people, programs and the computer's own work.";
+const LEFT_OUT: &str = "These are estimates for a good unit, with every `if` taken as true.\n\
+    They leave out flashing, people, programs, computed waits and the computer's own work.";
 
 /// With two or three figures, since an estimate has no more.
 fn rounded(time: Seconds) -> String {

@@ -6,7 +6,11 @@ mod training;
 
 use anyhow::{Context as _, Result};
 use dmdhil_bench::controller;
-use dmdhil_dmd::{Measurement, Verdict, profile::Section, units::Seconds};
+use dmdhil_dmd::{
+    Measurement, Verdict,
+    profile::Section,
+    units::{Seconds, Unit},
+};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -78,7 +82,10 @@ impl Method for TimingMargins {
 
     fn gaps(&self, at: &Situation) -> Vec<Measurement> {
         match self.source(at) {
-            Source::Training => Vec::new(),
+            Source::Training => {
+                let why = "link training shows no levels, edges, pulse widths or slow ports; `source: scope` does";
+                vec![Measurement::not_measured("waveforms", Unit::Count, why)]
+            }
             Source::Scope => scope::gaps(at),
         }
     }
