@@ -153,7 +153,7 @@ pub(super) fn summary(Filed { run, report, record, .. }: &Filed) -> String {
         let results = run.deciding_steps().filter(|step| step.index > 0).flat_map(|step| &step.measurements);
         let unseen = results.filter(|each| each.verdict == Verdict::NotMeasured);
         let gaps = by_reason(unseen.map(|each| (each.name.as_str(), each.note.as_deref().unwrap_or_default())));
-        lines.push(format!("\n{lacks} It has not measured:"));
+        lines.push(format!("\n{lacks}{}", if gaps.is_empty() { "" } else { " It has not measured:" }));
         lines.extend(gaps.iter().map(|line| format!("  {line}")));
     }
     let limited = if run.limited_bench().is_some() { "  LIMITED BENCH" } else { "" };

@@ -18,11 +18,7 @@ fn folded<const N: usize>(
     width: Option<u16>,
 ) -> String {
     let rows = Vec::from_iter(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
-    let mut table = Table::new();
-    table.load_style(presets::NOTHING).set_header(header).add_rows(&rows);
-    for column in table.column_iter_mut() {
-        column.set_padding((0, GAP));
-    }
+    let mut table = aligned(&header, rows.iter().map(|row| row.as_slice()));
     let Some(width) = width else { return table.trim_fmt() };
     // Names, numbers and paths get copied, so no word is cut.
     let least = std::array::from_fn::<_, N, _>(|index| {
@@ -30,8 +26,8 @@ fn folded<const N: usize>(
         let longest = words.map(|word| word.chars().count()).max().unwrap_or(0);
         u16::try_from(longest).unwrap_or(u16::MAX).saturating_add(GAP)
     });
-    if N > 2 && least.into_iter().fold(0, u16::saturating_add) > width.saturating_add(GAP) {
-        return listed(&header, rows.iter().map(|row| row.as_slice()), width);
+    if N > 1 && least.into_iter().fold(0, u16::saturating_add) > width.saturating_add(GAP) {
+        return continued(header, &rows, width);
     }
     for (column, least) in table.column_iter_mut().zip(least) {
         column.set_constraint(ColumnConstraint::LowerBoundary(Width::Fixed(least)));
@@ -39,14 +35,29 @@ fn folded<const N: usize>(
     table.set_content_arrangement(ContentArrangement::Dynamic).set_width(width.saturating_add(GAP)).trim_fmt()
 }
 
-/// For columns that cannot stand side by side: a line for each cell, beside its heading.
-fn listed<'a>(header: &[&str], rows: impl Iterator<Item = &'a [String]>, width: u16) -> String {
-    let mut lines = Vec::new();
-    for row in rows {
-        let cells = header.iter().zip(row).filter(|(_, cell)| !cell.is_empty());
-        lines.extend(cells.map(|(heading, cell)| [heading.to_string(), cell.clone()]).chain([Default::default()]));
+fn aligned<'a>(header: &[&str], rows: impl Iterator<Item = &'a [String]>) -> Table {
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING).set_header(header).add_rows(rows);
+    for column in table.column_iter_mut() {
+        column.set_padding((0, GAP));
     }
-    folded(["", ""], lines, Some(width)).trim().to_owned()
+    table
+}
+
+/// For more columns than there is room for. The first ones stay a table, and the rest go under each row.
+fn continued<const N: usize>(header: [&str; N], rows: &[[String; N]], width: u16) -> String {
+    let first = |count: usize| aligned(&header[..count], rows.iter().map(|row| &row[..count])).trim_fmt();
+    let fits = |&count: &usize| first(count).lines().all(|line| line.chars().count() <= width.into());
+    let count = (2..N).rfind(fits).unwrap_or(1);
+    let (table, mut lines) = (first(count), Vec::new());
+    for (line, row) in table.lines().zip([None].into_iter().chain(rows.iter().map(Some))) {
+        let cells = header.iter().zip(row.into_iter().flatten()).skip(count).filter(|(_, cell)| !cell.is_empty());
+        let rest = Vec::from_iter(cells.map(|(heading, cell)| format!("{heading}: {cell}"))).join("; ");
+        let rest = folded([""], [[rest]], Some(width.saturating_sub(2 * GAP)));
+        lines.push(line.to_owned());
+        lines.extend(rest.trim().lines().map(|line| format!("    {line}")));
+    }
+    lines.join("\n")
 }
 
 /// Measurements with their limits and verdicts.
@@ -81,10 +92,12 @@ mod tests {
     }
 
     #[test]
-    fn columns_that_do_not_fit_side_by_side_are_listed() {
-        let row = |serial: &str| ["20270114-093012-5f3a9c01de", serial, ""].map(String::from);
-        let narrow = folded(["Run", "Serial", "Reason"], [row("SN-2027-000001"), row("B")], Some(40));
-        let run = "Run     20270114-093012-5f3a9c01de";
-        assert_eq!(narrow, format!("{run}\nSerial  SN-2027-000001\n\n{run}\nSerial  B"));
+    fn columns_that_there_is_no_room_for_go_under_their_row() {
+        let row = |run: &str, reason: &str| ["SN-2027-000001", "fail", run, reason].map(String::from);
+        let rows = [row("20270114-093012-5f3a9c01de", "VBIAS is shorted"), row("", "")];
+        let narrow = folded(["Serial", "Verdict", "Run", "Reason"], rows, Some(40));
+        let (first, under) =
+            ("SN-2027-000001  fail", ["    Run: 20270114-093012-5f3a9c01de;", "    Reason: VBIAS is shorted"]);
+        assert_eq!(Vec::from_iter(narrow.lines()), ["Serial          Verdict", first, under[0], under[1], first]);
     }
 }

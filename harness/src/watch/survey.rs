@@ -139,7 +139,8 @@ impl Sighting {
             State::Running | State::Waiting => None,
             State::Stalled => Some(format!("No sign of life since {since}. These figures are from then.")),
             State::Dead => Some(format!(
-                "Its process has died, and was last heard at {}. Check the bench and the chamber. To go on: dmdhil resume {}",
+                "Its process has died, and was last heard at {}. Check the bench and the chamber. \
+                 Units that share a chamber go on together, with `dmdhil batch resume`. To go on alone: dmdhil resume {}",
                 moment(*updated),
                 subject.run_id.as_deref().unwrap_or_default()
             )),

@@ -145,6 +145,13 @@ fn check_lists_a_corner_that_will_run_at_nominal() {
 }
 
 #[test]
+fn a_power_down_that_no_scope_was_armed_for_says_so() {
+    let steps = "{use: power-up}, {use: supply-currents, limits: {input.current: {max: 5 mA}}}";
+    let done = run(&bench_of(&[SUPPLY, RAILS], steps), "s.yaml", "DLP470NE", "").json(1);
+    assert_eq!(measured(&done, "power-down", "power_down_sequence")["verdict"], "not_measured");
+}
+
+#[test]
 fn a_soak_in_the_air_of_the_room_ends_at_its_first_failure() {
     let soak = "use: thermal-soak, with: {temperature: max, duration: 1 h}, best_effort: true";
     let steps = format!("{{use: power-up}}, {{{soak}, limits: {{input.current: {{max: 5 mA}}}}}}");

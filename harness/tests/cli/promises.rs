@@ -69,6 +69,10 @@ fn changes(then: &Value, now: &Value, path: &str) -> Vec<String> {
         (Value::Array(all), Value::Array(same)) if all.len() == same.len() => {
             all.iter().zip(same).flat_map(|(then, now)| changes(then, now, &format!("{path}/*"))).collect()
         }
+        // The order of a sum depends on the processor.
+        _ if then.as_f64().zip(now.as_f64()).is_some_and(|(a, b)| (a - b).abs() <= 1e-6 * a.abs() + 1e-15) => {
+            Vec::new()
+        }
         _ if then == now => Vec::new(),
         _ => vec![format!("{path} was {then} and is {now}")],
     }

@@ -194,7 +194,7 @@ impl Gate {
         if sample_too_small {
             let enough = (2..).find(|&units| detectable(units, units, level) <= Some(WANTED_SHIFT)).unwrap_or_default();
             let finds =
-                detectable_shift.map_or("no shift".into(), |shift| format!("only shifts of {shift:.1} σ or more"));
+                detectable_shift.map_or("nothing".into(), |shift| format!("only shifts of {shift:.1} σ or more"));
             warnings.push(format!(
                 "the sample is too small: {} and {} units reliably show {finds}; {enough} a side would show {WANTED_SHIFT} σ",
                 baseline.units, candidate.units

@@ -64,7 +64,7 @@ pub(crate) fn condition(name: &str, setting: &str, at: &Situation) -> Result<Box
         _ if at.roles.sets_rails() => rails_of(name, at.profile),
         (SUPPLY, _) | (_, Setting::Nominal) => Vec::new(),
         _ => bail!(Unable(
-            "this fixture's board makes its own rails, so they can't be set; `supply` varies its input".into()
+            "this fixture's board makes its own rails, so they can't be set; leave them at `nominal`, or vary its input with `supply`".into()
         )),
     };
     let alone = at.profile.rail(name).is_some();

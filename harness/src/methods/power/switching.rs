@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use dmdhil_analysis::power::Event;
-use dmdhil_dmd::Measurement;
+use dmdhil_dmd::{Measurement, units::Unit};
 
 use super::{findings::Findings, handling};
 use crate::{engine::Context, methods::flags};
@@ -69,7 +69,12 @@ pub(super) fn off(cx: &mut Context, findings: &mut Findings, event: Event) -> Re
     let (darkened, attendant) = (cx.bench.darken(), cx.attendant());
     let stays_on = cx.fixture.board.stays_on;
     let stood_by = if event == Event::PowerLoss { Ok(None) } else { cx.bench.stand_by(stays_on, &attendant) };
-    let judged = findings.judge(&cx.bench.power.switch_off(event, &attendant)?, event);
+    let record = cx.bench.power.switch_off(event, &attendant)?;
+    if record.view.is_none() && cx.is_stopping() && cx.roles.sees_rails() {
+        let why = "the run had gone wrong, so the power went before a scope was armed";
+        findings.add([Measurement::not_measured("power_down_sequence", Unit::Count, why)]);
+    }
+    let judged = findings.judge(&record, event);
     findings.add(cx.bench.power.residuals(&attendant)?);
     judged.and(darkened).and(stood_by.map(|waited| findings.add(waited)))
 }
