@@ -1,4 +1,4 @@
-"""The figures in docs/screening.md: `survey.py accuracy [DEVICE=UNITS ...]` and `survey.py rates`."""
+"""The figures in docs/performance.md: `survey.py accuracy [DEVICE=UNITS ...]` and `survey.py rates`."""
 
 import os
 import sys
