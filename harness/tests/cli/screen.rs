@@ -289,7 +289,7 @@ fn swapped_dark_and_black_are_not_blamed_on_dust(#[values(("bright", 20, 7), ("b
         fs::rename(bench.path(&format!("photos/{from}.PGM")), bench.path(&format!("photos/{to}.PGM"))).unwrap();
     }
     let result = screen(&bench, "", 3);
-    assert!(result["reason"].as_str().unwrap().contains("00-dark shows light that 10-black does not"), "{result}");
+    assert!(result["reason"].as_str().unwrap().contains("not swapped with 10-black"), "{result}");
 }
 
 #[test]

@@ -154,9 +154,15 @@ pub enum Error {
     )]
     Uncovered { count: usize, first: Mirror },
     #[error(
-        "{dark} shows light that {black} does not; check that the two are not swapped, and that the light was off for the first and on for the second"
+        "{dark} shows light on the array; check that it is not swapped with {black}, and that the light was off for it"
     )]
     LitDark { dark: String, black: String },
+    #[error(
+        "the mirror at column {}, row {} is only just wrong in one photograph, which movement can cause; photograph it again, with a steadier camera or more pixels a mirror",
+        mirror.column,
+        mirror.row
+    )]
+    Faint { mirror: Mirror },
     #[error("in view {view}, {cause}")]
     InView { view: usize, cause: Box<Error> },
 }

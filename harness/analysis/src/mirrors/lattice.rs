@@ -1,5 +1,7 @@
 //! Numbers the mirrors, so that a value for each fits in one flat list.
 
+use std::collections::{BTreeSet, HashMap};
+
 use dmdhil_dmd::{Geometry, Mirror, Region};
 
 use super::plane::{self, Point};
@@ -82,6 +84,19 @@ impl<'a> Lattice<'a> {
     /// See `steps`, for the sites of row `y`.
     pub(super) fn steps(&self, y: usize) -> [(isize, isize); 9] {
         self.steps[(self.mirror_at(0, y).row & 1) as usize]
+    }
+
+    /// Those of the `sites` whose row or column has `enough` of them, given how long it is.
+    pub(super) fn in_lines(&self, sites: &[Site], enough: impl Fn(usize) -> usize) -> BTreeSet<Site> {
+        let (mut in_row, mut in_column) = (HashMap::<usize, usize>::new(), HashMap::<usize, usize>::new());
+        for site in sites {
+            *in_row.entry(site / self.width).or_default() += 1;
+            *in_column.entry(site % self.width).or_default() += 1;
+        }
+        let [across, down] = [self.array.columns, self.array.rows].map(|length| enough(length.into()));
+        let is_in_line =
+            |site: &Site| in_row[&(site / self.width)] >= across || in_column[&(site % self.width)] >= down;
+        sites.iter().copied().filter(is_in_line).collect()
     }
 
     /// A mirror and its neighbours, in the order of [`Crosstalk::weights`](super::blur::Crosstalk::weights).

@@ -108,6 +108,16 @@ impl Quad {
         })
     }
 
+    /// Whether a point is on the array or its border, if this is the whole array.
+    pub(super) fn borders(&self, array: &Geometry, at: Point) -> bool {
+        let ([across, down], [x, y]) = (self.axes(), minus(at, self.inside([0.5; 2])));
+        let area = across[0] * down[1] - across[1] * down[0];
+        let shares = [(x * down[1] - y * down[0]) / area, (y * across[0] - x * across[1]) / area];
+        let [inner, outer] = [outline(array), outer_outline(array)].map(|[start, end]| minus(end, start));
+        // With room for perspective.
+        (0..2).all(|axis| shares[axis].abs() < 0.52 * outer[axis] / inner[axis])
+    }
+
     /// From the middle of the left side to that of the right, and likewise from top to bottom.
     pub(super) fn axes(&self) -> [Point; 2] {
         let span = |from: Point, to: Point| minus(self.inside(to), self.inside(from));

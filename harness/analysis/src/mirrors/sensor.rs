@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::error::Error;
 use super::photo::{Image, Values};
-use super::plane::{Quad, scatter};
+use super::plane::{Point, Quad, scatter};
 use super::{blur, robust};
 
 /// Pixels that are searched at once, with vector instructions, before any is looked at alone.
@@ -31,17 +31,14 @@ impl Sensor {
         let mut some = dark.some_in(&dark.whole());
         // From the upper half alone, since many cameras clip the lower at zero.
         let [black, one_sigma] = [0.5, 0.84].map(|share| robust::quantile(&mut some, share));
-        Self { black, noise: one_sigma - black, white }
+        // What is lit around the array would pass for noise, but differs little from pixel to pixel.
+        let noise = (one_sigma - black).min(2.0 * noise_between_pixels(dark, &dark.whole()));
+        Self { black, noise, white }
     }
 
     /// From a photograph of black, in which the array's `area` is all that is known to be dark.
     pub(super) fn under_light(black: Image, area: &Quad, white: f32) -> Self {
-        let step = |at| {
-            let [x, y] = area.inside(at);
-            Some(black.nearest([x, y])? - black.nearest([x + 2.0, y])?)
-        };
-        let noise = robust::spread(scatter().take(2000).filter_map(step)) / std::f32::consts::SQRT_2;
-        Self { black: robust::median(black.some_in(area)), noise, white }
+        Self { black: robust::median(black.some_in(area)), noise: noise_between_pixels(black, area), white }
     }
 
     /// Refuses frames that are too dim for even the array's edges to be measured.
@@ -82,13 +79,17 @@ impl Sensor {
         self.hot(black).into_iter().filter(is_alone).collect()
     }
 
-    /// Whether a square of four `hot` pixels, which are in rising order, is unlit on `black`. Then it was light
-    /// that they showed, since a hot pixel glows in every frame.
-    pub(super) fn has_faded(&self, hot: &[usize], black: Image) -> bool {
-        let is_unlit = |index: usize| {
-            hot.binary_search(&index).is_ok() && black.at(index) < self.black + LEAST_HOT / 2.0 * self.white
-        };
-        hot.iter().any(|first| [0, 1, black.width, black.width + 1].into_iter().all(|step| is_unlit(first + step)))
+    /// Whether some `hot` pixels of the dark frame, which are in rising order, showed the light of a mirror. That is
+    /// so of a square of four that is unlit on `black`, since a hot pixel glows in every frame, and of any square of nine.
+    pub(super) fn shows_light(&self, hot: &[usize], black: Image, is_on_array: impl Fn(Point) -> bool) -> bool {
+        let is_hot = |index: usize| hot.binary_search(&index).is_ok();
+        let is_unlit = |index: usize| is_hot(index) && black.at(index) < self.black + LEAST_HOT / 2.0 * self.white;
+        let square =
+            |first: usize, side: usize| (0..side * side).map(move |at| first + at / side * black.width + at % side);
+        hot.iter().any(|&first| {
+            (square(first, 2).all(is_unlit) || square(first, 3).all(is_hot))
+                && is_on_array([first % black.width, first / black.width].map(|it| it as f64))
+        })
     }
 
     /// Pixels that are darker on white than those beside them: dead, or under a dark mirror or a gap.
@@ -157,6 +158,14 @@ impl Sensor {
 fn beside(image: Image, index: usize, distance: usize) -> [f32; 4] {
     [index - distance, index + distance, index - distance * image.width, index + distance * image.width]
         .map(|near| image.at(near))
+}
+
+fn noise_between_pixels(image: Image, area: &Quad) -> f32 {
+    let step = |at| {
+        let [x, y] = area.inside(at);
+        Some(image.nearest([x, y])? - image.nearest([x + 2.0, y])?)
+    };
+    robust::spread(scatter().take(2000).filter_map(step)) / std::f32::consts::SQRT_2
 }
 
 /// Collects what `search` finds in each row but the outer two.

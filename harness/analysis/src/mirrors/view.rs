@@ -111,7 +111,9 @@ pub(super) fn analyse(
         if exposure.pattern == Pattern::WHITE && index != FIRST_WHITE {
             raw.check_unclipped(frame.raw.image(), &quad, &exposure.stem)?;
         }
-        if exposure.pattern == Pattern::BLACK && sensor.has_faded(&hot_pixels, frame.image()) {
+        let is_on_array = |at| quad.borders(array, at);
+        let is_black = exposure.pattern == Pattern::BLACK;
+        if is_black && dark.is_some() && sensor.shows_light(&hot_pixels, frame.image(), is_on_array) {
             return Err(Error::LitDark { dark: all[0].stem.clone(), black: exposure.stem.clone() });
         }
         whites.extend((exposure.pattern == Pattern::WHITE).then(|| frame.raw.image().some_in(&quad)));

@@ -61,11 +61,12 @@ def test_a_large_array_that_moves_along_one_of_its_axes_is_registered():
     assert_exact(Trial.of(*seeded_unit_on(seeded_bench("DLP470NE", 72_512), 72_012)))
 
 
-def test_a_faint_flaw_in_one_fine_pattern_needs_a_second_sighting(tmp_path):
+@pytest.mark.parametrize("is_alone", [False, True])
+def test_a_faint_flaw_in_one_fine_pattern_needs_a_second_sighting_and_never_passes(tmp_path, is_alone):
     shown = shutil.copytree(patterns(SQUARE), tmp_path / "patterns")
     faint, plain, faint_twice = (101, 100), (201, 100), (301, 100)
     flaws = {"04-checker": {faint: 190, plain: 255, faint_twice: 190}, "09-weave-inverse": {faint_twice: 190}}
-    for name, levels in flaws.items():
+    for name, levels in ({"04-checker": {faint: 190}} if is_alone else flaws).items():
         file = str(shown / f"{name}.png")
         pattern = np.array(cv2.imread(file, cv2.IMREAD_UNCHANGED))
         for (column, row), level in levels.items():
@@ -73,7 +74,32 @@ def test_a_faint_flaw_in_one_fine_pattern_needs_a_second_sighting(tmp_path):
             pattern[row, column] = level
         cv2.imwrite(file, pattern)
     LabCamera(SQUARE, USUAL, 1, Lab(shake=1, retrace=False)).photograph({}, shown, tmp_path / "photos")
-    assert_exact(judged(SQUARE, {plain: "unstable", faint_twice: "unstable"}, screen(tmp_path / "photos", SQUARE)))
+    result = screen(tmp_path / "photos", SQUARE)
+    if is_alone:
+        assert_refused(result, "column 101, row 100 is only just wrong")
+    else:
+        assert_exact(judged(SQUARE, {plain: "unstable", faint_twice: "unstable"}, result))
+
+
+NEAR_THE_LIMIT = replace(HARDEST, sampling=2.6, blur=0.8, rotation=0.5, margin=0.05, bad_pixels=10, dust=2)
+
+
+def test_a_dark_column_near_the_edge_is_no_shadow():
+    column = {(3, row): "dark" for row in range(684)}
+    result = photograph_and_screen(LabCamera("DLP3020-Q1", NEAR_THE_LIMIT, 1, Lab()), column, True)
+    assert (result["verdict"], [(it["column"], it["rows"]) for it in result["defects"]]) == ("fail", [(3, 684)])
+
+
+@pytest.mark.parametrize("is_swapped", [True, False], ids=["swapped with black", "with the light on"])
+def test_a_bright_mirror_in_the_dark_frame_is_no_hot_pixel(tmp_path, is_swapped):
+    camera = LabCamera(DIAMOND, NEAR_THE_LIMIT, 1, Lab())
+    camera.photograph({(100, 61): "bright"}, patterns(DIAMOND), tmp_path)
+    dark, black = (next(tmp_path.glob(name)) for name in ["*dark*", "*black*"])
+    unlit = dark.read_bytes()
+    shutil.copy(black, dark)
+    if is_swapped:
+        black.write_bytes(unlit)
+    assert_refused(screen(tmp_path, DIAMOND), "shows light on the array")
 
 
 @pytest.mark.parametrize(

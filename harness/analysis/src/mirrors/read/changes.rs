@@ -98,8 +98,8 @@ pub(super) fn find(
     Ok(Changes { counted, all, doubtful, faint })
 }
 
-/// Drops each faint change whose mirror is wrong in no other frame.
-pub(super) fn drop_unconfirmed(frames: &mut [(usize, Changes)]) {
+/// Drops each faint change whose mirror is wrong in no other frame, and gives one such mirror.
+pub(super) fn drop_unconfirmed(frames: &mut [(usize, Changes)]) -> Option<Site> {
     let mut sightings: BTreeMap<Site, usize> =
         frames.iter().flat_map(|(_, it)| &it.faint).map(|&site| (site, 0)).collect();
     for change in frames.iter().flat_map(|(_, it)| &it.counted) {
@@ -108,12 +108,13 @@ pub(super) fn drop_unconfirmed(frames: &mut [(usize, Changes)]) {
     for (_, Changes { counted, faint, .. }) in frames {
         counted.retain(|change| !faint.contains(&change.site) || sightings[&change.site] > 1);
     }
+    sightings.into_iter().find_map(|(site, count)| (count == 1).then_some(site))
 }
 
 /// How clearly the changes of a frame fall on one side of their threshold. Bad mirrors lie far
 /// beyond it, while anything else that reaches it has many more that fall just short.
 pub(super) struct Verdicts {
-    pub near_misses: usize,
+    pub near_misses: Vec<Site>,
     /// Amid a crowd of those, the counted mirrors in groups of which none lies far beyond it.
     pub doubtful: Vec<Site>,
 }
@@ -126,12 +127,13 @@ impl Verdicts {
         counted: &BTreeSet<Site>,
     ) -> Self {
         let is_apart = |change: &&Change| lattice.nine(change.site).iter().all(|near| !counted.contains(near));
-        let near_misses = all.iter().filter(is_apart).filter(|change| change.by.abs() > 0.7 * least(change)).count();
+        let near_misses = all.iter().filter(is_apart).filter(|change| change.by.abs() > 0.7 * least(change));
+        let near_misses: Vec<Site> = near_misses.map(|change| change.site).collect();
         let is_clear = |change: &&Change| {
             counted.contains(&change.site) && change.by.abs() > (least(change) + 0.2).clamp(0.7, 0.9)
         };
         let clear: BTreeSet<Site> = all.iter().filter(is_clear).map(|change| change.site).collect();
-        let groups = if near_misses < CROWD { Vec::new() } else { lattice.groups(counted.iter().copied()) };
+        let groups = if near_misses.len() < CROWD { Vec::new() } else { lattice.groups(counted.iter().copied()) };
         Self {
             near_misses,
             doubtful: groups

@@ -67,7 +67,9 @@ pub(super) fn find(
     }
     let verdicts = Verdicts::new(lattice, &changes, |_| least, &mirrors);
     let all = f32::from(lattice.array.columns) * f32::from(lattice.array.rows);
-    if !verdicts.doubtful.is_empty() || verdicts.near_misses as f32 > MOST_NEARLY_DARK * all {
+    // So few would be let through, but they may be a dark line.
+    let is_a_line = !lattice.in_lines(&verdicts.near_misses, |length| length / 2).is_empty();
+    if !verdicts.doubtful.is_empty() || is_a_line || verdicts.near_misses.len() as f32 > MOST_NEARLY_DARK * all {
         return Err(Error::Uneven);
     }
 

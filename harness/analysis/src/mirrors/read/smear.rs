@@ -21,6 +21,9 @@ const PULL: f32 = 0.03;
 /// A roughness that is too small to tell two explanations apart.
 const NEGLIGIBLE: f32 = 0.002;
 
+/// No shadow has an edge that keeps to one row or column for this many mirrors.
+const STRAIGHT: usize = 32;
+
 /// The `changes` that are not better explained by the light.
 pub(super) fn sift(
     field: &Field,
@@ -47,7 +50,8 @@ pub(super) fn sift(
         for site in doubtful.iter().filter(|site| group.len() > 1 && is_shaded(site) && !(is_block && is_black(site))) {
             light.try_flipping(&[*site], &[*site]);
         }
-        light.shadows.into_iter().collect()
+        let lines = lattice.in_lines(&rim, |_| STRAIGHT);
+        light.shadows.difference(&lines).copied().collect()
     };
     let shadows: BTreeSet<Site> = lattice.groups(to.keys().copied()).into_par_iter().flat_map_iter(shadows).collect();
     changes.retain(|change| !shadows.contains(&change.site));

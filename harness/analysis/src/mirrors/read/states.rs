@@ -105,7 +105,7 @@ pub(in crate::mirrors) fn states(
     found.iter_mut().for_each(|(_, changes)| changes.counted.retain(|change| !bright.contains_key(&change.site)));
     stuck.extend(&bright);
     found.extend(changes_in(false, &stuck)?);
-    changes::drop_unconfirmed(&mut found);
+    let unconfirmed = changes::drop_unconfirmed(&mut found);
     let known: BTreeSet<Site> =
         found.iter().flat_map(|(_, it)| &it.counted).map(|it| it.site).chain(bright.keys().copied()).collect();
     let mut on_black = black.surprises(&known, has_moved)?;
@@ -118,6 +118,10 @@ pub(in crate::mirrors) fn states(
     let stuck: HashMap<Site, Kind> = stuck.keys().map(kind_of).collect();
     let bad = kinds::name(shots, &stuck, &surprises);
     check_unmoved(lattice, shots, &bad, reach)?;
+    // It may be the unit's only unstable mirror.
+    if let Some(site) = unconfirmed.filter(|_| bad.values().all(|bad| bad.kind != Kind::Unstable)) {
+        return Err(Error::Faint { mirror: lattice.mirror(site) });
+    }
     // In a pair, a mirror that is lit on black alone is the sign that black has moved unseen.
     let is_lone_black = shots.len() == 2 && shots[black_index].movement.is_none();
     if is_lone_black && bad.values().any(|bad| bad.kind == Kind::Unstable) {

@@ -129,6 +129,8 @@ impl Mapping {
     /// Moves the mapping onto `edges`, apart from those that stuck mirrors or dust have displaced.
     pub(super) fn fitted(mut self, edges: &[Line], freedom: Freedom) -> Result<Self, Error> {
         const NUDGE: f64 = 1e-6;
+        /// In pixels.
+        const CLOSE: f64 = 0.3;
         const EDGE_PRECISION: f32 = 0.04;
         let free = match freedom {
             Freedom::Perspective => 8,
@@ -158,7 +160,12 @@ impl Mapping {
                 |wanted| robust::spread(edges.iter().zip(misses).filter(|it| group(it.0) == wanted).map(|it| *it.1));
             (0..4).map(of_group).fold(EDGE_PRECISION, f32::max)
         };
-        let changes = robust::fit(&design, &misses, scatter, &priors).ok_or_else(unfit)?;
+        let of_all = |misses: &[f32]| robust::spread(misses.iter().copied()).max(EDGE_PRECISION);
+        // But a side with a step in it must not bend the others, so the fit that meets more edges is kept.
+        let met =
+            |changes: &DVector<f64>| (&misses - &design * changes).iter().filter(|miss| miss.abs() < CLOSE).count();
+        let fits = [robust::fit(&design, &misses, scatter, &priors), robust::fit(&design, &misses, of_all, &priors)];
+        let changes = fits.into_iter().flatten().max_by_key(met).ok_or_else(unfit)?;
         for (parameter, change) in self.parameters.iter_mut().zip(&changes) {
             *parameter += change;
         }
