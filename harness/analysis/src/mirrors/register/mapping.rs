@@ -152,19 +152,21 @@ impl Mapping {
         }
         let doubts = LENS.into_iter().chain(std::iter::repeat(WARP));
         let priors: Vec<_> = self.parameters[..free].iter().map(|value| -value).zip(doubts).collect();
+        let of_all = |misses: &[f32]| robust::spread(misses.iter().copied()).max(EDGE_PRECISION);
         // A mapping that is off along one axis misses half of the edges and no other, and one that is too
         // narrow a quarter. Those are no outliers, unless the mapping is known to be near already.
-        let group = |edge: &Line| if matches!(freedom, Freedom::Any) { 0 } else { edge.facing(&edges[0]) };
-        let scatter = |misses: &[f32]| {
-            let of_group =
-                |wanted| robust::spread(edges.iter().zip(misses).filter(|it| group(it.0) == wanted).map(|it| *it.1));
-            (0..4).map(of_group).fold(EDGE_PRECISION, f32::max)
+        let of_worst_way = |misses: &[f32]| {
+            let facing = |way| edges.iter().zip(misses).filter(move |(edge, _)| edge.facing(&edges[0]) == way);
+            (0..4).map(|way| robust::spread(facing(way).map(|(_, miss)| *miss))).fold(EDGE_PRECISION, f32::max)
         };
-        let of_all = |misses: &[f32]| robust::spread(misses.iter().copied()).max(EDGE_PRECISION);
+        let loose = match freedom {
+            Freedom::Any => None,
+            _ => robust::fit(&design, &misses, of_worst_way, &priors),
+        };
         // But a side with a step in it must not bend the others, so the fit that meets more edges is kept.
         let met =
             |changes: &DVector<f64>| (&misses - &design * changes).iter().filter(|miss| miss.abs() < CLOSE).count();
-        let fits = [robust::fit(&design, &misses, scatter, &priors), robust::fit(&design, &misses, of_all, &priors)];
+        let fits = [loose, robust::fit(&design, &misses, of_all, &priors)];
         let changes = fits.into_iter().flatten().max_by_key(met).ok_or_else(unfit)?;
         for (parameter, change) in self.parameters.iter_mut().zip(&changes) {
             *parameter += change;
