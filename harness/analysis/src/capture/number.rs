@@ -133,7 +133,7 @@ mod tests {
 
     use super::*;
 
-    const NUMBER: &str = "[-+]?[0-9]{0,9}(\\.[0-9]{0,12})?([eE][-+]?0?[0-9]{0,3})?[,.e/:µ]";
+    const NUMBER: &str = "[-+]?[0-9]{0,9}(\\.[0-9]{0,18})?([eE][-+]?0?[0-9]{0,3})?[,.e/:µ]";
 
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(30_000) })]
